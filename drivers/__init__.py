@@ -1,0 +1,1 @@
+"""The instrument side: ports deliver bytes, formats turn them into readings."""
