@@ -1,0 +1,1 @@
+"""The practice clinic: peers and simulated instruments on loopback."""

@@ -1,0 +1,1 @@
+"""What the simulated instruments export, print or transmit. All of it is invented."""

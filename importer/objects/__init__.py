@@ -1,0 +1,1 @@
+"""Reading + exam → DICOM datasets. Pure."""
