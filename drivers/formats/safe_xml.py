@@ -35,7 +35,7 @@ def parse_text(text: str) -> Element:
         return fromstring(text)
     except DefusedXmlException:
         raise Unreadable(
-            "The XML defines entities or refers to other files, which is not accepted. Export it without them."
+            "The XML defines entities or refers to other files. Export it without them."
         ) from None
     except ParseError as error:
         if str(error).startswith("junk after document element"):
