@@ -1,10 +1,10 @@
 """The modules that every object has: patient, study, series, equipment and SOP common."""
 
 from pydicom import Dataset, FileMetaDataset
-from pydicom.uid import UID, ExplicitVRLittleEndian
+from pydicom.uid import ExplicitVRLittleEndian
 
 from drivers.reading import Reading
-from importer import __version__
+from importer import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME, __version__
 from importer.clinic.codes import Code
 from importer.clinic.exam import Exam
 from importer.clinic.patient import Patient
@@ -27,14 +27,12 @@ from importer.objects.values import (
     without_empty,
 )
 
-__all__ = ["IMPLEMENTATION_CLASS_UID", "IMPLEMENTATION_VERSION_NAME", "code_item", "new_object", "text"]
+__all__ = ["code_item", "importer_equipment", "new_instance", "new_object", "text"]
 
 PRODUCT = "eyecare-importer"
-IMPLEMENTATION_CLASS_UID = UID("2.25.195326789272387079189895463443386248574")  # from a UUID (PS3.5 B.2)
-IMPLEMENTATION_VERSION_NAME = f"EYECARE_{__version__}"[:16]
 MPPS_SOP_CLASS = "1.2.840.10008.3.1.2.3.3"
 
-_EQUIPMENT_PURPOSE = Code("DCM", "109103", "Modifying Equipment")
+_EQUIPMENT_PURPOSE = Code("DCM", "109102", "Processing Equipment")
 
 
 def new_object(sop_class: str, reading: Reading, context: Context, modality: str) -> Dataset:

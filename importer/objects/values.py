@@ -64,7 +64,8 @@ def person_name(value: str) -> str:
     groups = []
     for group in _clean(value, "LO").split("=", 2):
         *first, rest = group.replace("=", " ").split("^", 4)
-        groups.append("^".join((*first, rest.replace("^", " ")))[:64].rstrip())
+        written = "^".join((*first, rest.replace("^", " ")))
+        groups.append(written if len(written) <= 64 else _cut(written, 64))
     return "=".join(groups)
 
 
