@@ -5,10 +5,11 @@ from datetime import datetime
 from typing import Literal
 
 from drivers.reading import Eye
+from importer.clinic.capture import Kind as Kind
+from importer.clinic.capture import Part as Part
 from importer.clinic.codes import Code
 from importer.clinic.exam import Exam
 
-Kind = Literal["report", "measurement", "image"]
 StoreAs = Literal["auto", "pdf", "secondary-capture", "photo"]
 
 
@@ -34,18 +35,6 @@ class Profile:
     pixel_spacing_mm: float | None = None
     prescription: bool = False  # write Spectacle Prescription Reports
     static_perimetry: bool = False  # write Visual Field Static Perimetry Measurements
-
-
-@dataclass(frozen=True)
-class Part:
-    """One object that a reading gives."""
-
-    key: str  # the same each time that the capture is read
-    kind: Kind
-    sop_class: str
-    label: str  # for people: "Report", "Keratometry", "Photograph 2"
-    pages: tuple[int, ...] = ()  # the reading's pages that it shows, from 0
-    needs_eye: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""importer.toml: what it may hold, and how it is read."""

@@ -1,0 +1,57 @@
+"""Reading importer.toml, with errors that say where and what."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from drivers.formats.decoding import decode_text
+from drivers.reading import Unreadable
+from importer.config.settings import Settings
+
+FILE_NAME = "importer.toml"
+
+
+class ConfigError(Exception):
+    """The settings cannot be used. The message names the key or line."""
+
+
+def first_text() -> str:
+    """The commented file that a first run writes."""
+    return files("templates").joinpath(FILE_NAME).read_text(encoding="utf-8")
+
+
+def read_text(data: Path) -> str:
+    try:
+        return decode_text((data / FILE_NAME).read_bytes(), None).replace("\r\n", "\n").replace("\r", "\n")
+    except FileNotFoundError:
+        raise ConfigError(f"{data} has no {FILE_NAME}. `serve` writes one on its first run.") from None
+    except (OSError, Unreadable) as error:
+        raise ConfigError(f"{data / FILE_NAME} cannot be read: {error}") from None
+
+
+def load(data: Path) -> Settings:
+    return parse(read_text(data), data)
+
+
+def parse(text: str, data: Path) -> Settings:
+    try:
+        return Settings.model_validate(tomllib.loads(text), context={"data": data.absolute()})
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text goes in straight \"quotes\"; text with a backslash goes in 'single quotes'."
+        raise ConfigError(f"{FILE_NAME}: {error}. {hint}") from None
+    except ValidationError as error:
+        raise ConfigError("\n".join(f"{FILE_NAME}: {each}" for each in problems(error))) from None
+
+
+def problems(error: ValidationError) -> list[str]:
+    """One line for each wrong value: its key, then what is wrong with it."""
+    lines = []
+    for each in error.errors():
+        key = ".".join(str(part) for part in each["loc"] if part != "[key]")
+        what = "it is needed" if each["type"] == "missing" else each["msg"].removeprefix("Value error, ")
+        if each["type"] in ("literal_error", "string_pattern_mismatch"):
+            what += f", not {each['input']!r}"
+        lines.append(f"{key}: {what}" if key else what)
+    return lines

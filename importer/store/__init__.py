@@ -1,0 +1,1 @@
+"""The safekeeping store: the only code with SQL, or that writes the data folder."""
