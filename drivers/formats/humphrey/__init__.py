@@ -1,0 +1,1 @@
+"""Humphrey Field Analyzer reports, as text, as PDF and as bitmaps."""

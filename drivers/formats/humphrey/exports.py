@@ -1,0 +1,40 @@
+"""What the two XML exports have in common."""
+
+import re
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element
+
+from drivers.formats import safe_xml
+from drivers.options import Options
+
+
+def parse(data: bytes, options: Options) -> Element:
+    """The root, with namespaces removed."""
+    root = safe_xml.parse_xml(data, options.encoding)
+    for element in root.iter():
+        element.tag = safe_xml.local_name(element)
+    return root
+
+
+def text(parent: Element, path: str) -> str:
+    """Of the first element at `path`, at any depth; empty where there is none."""
+    return " ".join((parent.findtext(f".//{path}") or "").split())
+
+
+def person_name(parts: Iterable[str]) -> str | None:
+    """From family, given, middle, prefix and suffix."""
+    return "^".join(part.replace("^", " ") for part in parts).rstrip("^") or None
+
+
+def file_name(reference: str) -> str | None:
+    """Without its folder, which is one of the instrument's."""
+    return re.split(r"[\\/]", reference)[-1] or None
+
+
+def unread(stated: dict[str, tuple[str, object]]) -> tuple[str, ...]:
+    """A warning for each value that is written in the file but could not be taken."""
+    return tuple(
+        f"The {label} “{written[:40]}” in the file is not understood, and was left out."
+        for label, (written, value) in stated.items()
+        if written and value is None
+    )

@@ -1,0 +1,192 @@
+"""Finds the phrases on a printed page, and cuts them out clean for text recognition."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers import pages
+from drivers.picture import Picture
+
+Pixels = NDArray[Any]
+Box = tuple[int, int, int, int]  # left, top, width, height
+
+WORKING_SIDE = 1900  # pixels; enough to tell letters apart, and it turns a printer's halftone back into grey
+INK = 205  # paler than this is paper; the HFA3 prints values in pale colours
+
+
+@dataclass(frozen=True)
+class Phrase:
+    box: Box
+    pixels: Pixels  # black on white
+    letter_height: float  # of its capitals and digits, in `pixels`
+    dashes: int  # seen as shapes, because recognition easily drops a minus sign
+
+
+@dataclass(frozen=True)
+class Page:
+    """Level text, which may still be upside down."""
+
+    grey: Pixels
+    small: Pixels
+    letter: int  # the usual height of a letter in `small`
+
+    def turned_over(self) -> "Page":
+        return Page(
+            cv2.rotate(self.grey, cv2.ROTATE_180), cv2.rotate(self.small, cv2.ROTATE_180), self.letter
+        )
+
+
+def page_of(picture: Picture) -> Page | None:
+    """None where there is nothing like text."""
+    grey = _grey(picture)
+    small = _reduced(grey)
+    if (paper := float(np.percentile(small[::4, ::4], 75))) < 250:
+        grey, small = (cv2.convertScaleAbs(each, alpha=255 / max(paper, 1)) for each in (grey, small))
+    shapes = _shapes(small < INK)
+    letters = shapes[(shapes[:, 2:4].min(axis=1) >= 4) & (shapes[:, 2:4].max(axis=1) <= 80)]
+    if len(letters) < 8:
+        return None
+    sides = letters[:, 2:4].max(axis=1)
+    letter = int(np.convolve(np.bincount(sides, sides.astype(float) ** 2), (1, 2, 1), "same").argmax())
+    if _is_sideways(small, letter):
+        grey, small = (cv2.rotate(each, cv2.ROTATE_90_CLOCKWISE) for each in (grey, small))
+    if abs(angle := _skew(small, letter)) > 0.2:
+        grey, small = _rotated(grey, angle), _rotated(small, angle)
+    return Page(grey, small, letter)
+
+
+def phrases(page: Page) -> list[Phrase]:
+    """In reading order, without rules, frames and plots."""
+    grey, small = _without_bars(page)
+    scale = grey.shape[1] / small.shape[1]
+    glyphs = _glyphs(small, page.letter)
+    found = []
+    for left, top, width, height, _ in _shapes(_joined(glyphs, round(1.3 * page.letter), 1)).tolist():
+        if not (0.6 * page.letter <= height <= 3 * page.letter and width >= 0.3 * page.letter):
+            continue
+        parts = _shapes(glyphs[top : top + height, left : left + width])
+        tall = np.sort(parts[parts[:, 3] >= 0.55 * page.letter, 3])
+        if not len(tall) or len(parts) > 4 * len(tall) + 4:
+            continue
+        letter_height = float(tall[len(tall) * 3 // 4])
+        x0, y0, x1, y1 = (
+            max(round(edge * scale), 0) for edge in (left - 2, top - 1, left + width + 2, top + height + 1)
+        )
+        box = (left, top, width, height)
+        found.append(Phrase(box, grey[y0:y1, x0:x1], letter_height * scale, _dashes(parts, letter_height)))
+    return sorted(found, key=lambda phrase: phrase.box[1])
+
+
+def _grey(picture: Picture) -> Pixels:
+    pixels = picture.array()
+    if picture.bits == 16:
+        pixels = pages.windowed(pixels)
+    # The darkest channel makes ink of any colour dark.
+    grey = cv2.min(cv2.min(pixels[..., 0], pixels[..., 1]), pixels[..., 2]) if pixels.ndim == 3 else pixels
+    across, down = picture.dpi or (1, 1)
+    if across > 0 and down > 0 and 1.1 < max(across / down, down / across) < 5:
+        finer = max(across, down)
+        grey = cv2.resize(grey, None, fx=finer / across, fy=finer / down)
+    return grey
+
+
+def _reduced(grey: Pixels) -> Pixels:
+    scale = min(WORKING_SIDE / max(grey.shape), 2)
+    return cv2.resize(
+        grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
+    )
+
+
+def _shapes(mask: Pixels) -> Pixels:
+    """Left, top, width, height and area of each connected shape."""
+    return cv2.connectedComponentsWithStats(mask.astype(np.uint8, copy=False))[2][1:]
+
+
+def _joined(mask: Pixels, across: int, down: int) -> Pixels:
+    return cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((down | 1, across | 1), np.uint8))
+
+
+def _lines(mask: Pixels, across: int, down: int) -> Pixels:
+    return cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, np.ones((down | 1, across | 1), np.uint8))
+
+
+def _is_sideways(small: Pixels, letter: int) -> bool:
+    """Letters stand closer together than lines do, so joining them makes long, thin words one way only."""
+    shapes = _shapes(_joined(small < INK, letter // 3, letter // 3))
+    longer, shorter = shapes[:, 2:4].max(axis=1), shapes[:, 2:4].min(axis=1)
+    words = shapes[(shorter > 0.6 * letter) & (shorter < 2 * letter) & (longer > 3 * shorter)]
+    return bool(2 * (words[:, 3] > words[:, 2]).sum() > len(words))
+
+
+def _skew(small: Pixels, letter: int) -> float:
+    """In degrees, from the long phrases and rules of a scanned page."""
+    outlines, _ = cv2.findContours(_joined(small < INK, letter, 1), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+    angles = []
+    for outline in outlines:
+        _, _, width, height = cv2.boundingRect(outline)
+        if width > 10 * letter and width > 5 * height:
+            angles.append((cv2.minAreaRect(outline)[2] + 45) % 90 - 45)
+    return float(np.median(angles)) if angles else 0
+
+
+def _rotated(grey: Pixels, angle: float) -> Pixels:
+    height, width = grey.shape
+    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), angle, 1)
+    return cv2.warpAffine(grey, matrix, (width, height), borderValue=(255,))
+
+
+def _without_bars(page: Page) -> tuple[Pixels, Pixels]:
+    """White letters on a dark bar, as in the HFA3's title, become dark letters on white."""
+    grey, small, letter = page.grey.copy(), page.small.copy(), page.letter
+    dark = _lines(cv2.blur(small, (3, 3)) < INK, letter // 2, 3)
+    for left, top, width, height, area in _shapes(dark).tolist():
+        if not (1.3 * letter < height < 4 * letter and width > 12 * letter and area > 0.5 * width * height):
+            continue
+        shade = float(np.median(small[top : top + height, left : left + width]))
+        # A white box in the bar keeps its own dark letters.
+        filled = dark[top : top + height, left : left + width].mean(axis=0, keepdims=True) > 0.45
+        for start, _, length, _, _ in _shapes(_joined(filled, letter, 1)).tolist():
+            for pixels in (grey, small):
+                scale = pixels.shape[1] / small.shape[1]
+                x0, y0, x1, y1 = (
+                    round(edge * scale) for edge in (left + start, top, left + start + length, top + height)
+                )
+                rim = round(2 * scale)
+                inside = pixels[y0 + rim : y1 - rim, x0 + rim : x1 - rim].astype(float)
+                pixels[max(y0 - rim, 0) : y1 + rim, max(x0 - rim, 0) : x1 + rim] = 255
+                if length > 4 * letter:
+                    inside = cv2.GaussianBlur(inside, (0, 0), 0.6 * scale)
+                    lightness = ((inside - shade) / (255 - shade) * 1.4 - 0.25).clip(0, 1)
+                    pixels[y0 + rim : y1 - rim, x0 + rim : x1 - rim] = 255 * (1 - lightness)
+    return grey, small
+
+
+def _glyphs(small: Pixels, letter: int) -> Pixels:
+    """The ink that may be text."""
+    # Dark letters are told from their halo, and pale ones from the paper, by the darkest pixel nearby.
+    darkest = cv2.erode(small, np.ones((5, 5), np.uint8))
+    ink = (small < INK).astype(np.uint8)
+    level, upright = _lines(ink, 5 * letter, 1), _lines(ink, 1, 3 * letter)
+    glyphs = ink & (small < darkest // 3 + 170) & ~cv2.dilate(level | upright, np.ones((3, 3), np.uint8))
+    uprights = _shapes(_joined(cv2.dilate(upright, np.ones((1, 3), np.uint8)), 1, letter)).tolist()
+    for left, top, width, height, _ in _shapes(
+        _joined(cv2.dilate(level, np.ones((3, 1), np.uint8)), 4 * letter, 1)
+    ).tolist():
+        x, y = left + width // 2, top + height // 2
+        for u_left, u_top, u_width, u_height, _ in uprights:
+            # Two axes that cross at their middles are a plot, whose numbers and dots lie within their reach.
+            crossing = abs(u_left + u_width / 2 - x) + abs(u_top + u_height / 2 - y) < 4 * letter
+            if crossing and min(width, u_height) > 10 * letter and 0.6 < width / u_height < 1.6:
+                cv2.ellipse(glyphs, (x, y), (width // 2 + letter, u_height // 2), 0, 0, 360, (0,), -1)
+    return glyphs
+
+
+def _dashes(parts: Pixels, letter_height: float) -> int:
+    _, top, width, height, _ = parts.T
+    tall = parts[height > 0.7 * letter_height]
+    above_base = np.median(tall[:, 1] + tall[:, 3]) - (top + height / 2)
+    flat = (height <= 0.3 * letter_height) & (width >= 1.4 * height) & (width >= 0.22 * letter_height)
+    return int((flat & (above_base > 0.25 * letter_height) & (above_base < 0.65 * letter_height)).sum())

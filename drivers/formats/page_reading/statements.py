@@ -1,0 +1,154 @@
+"""What each page of a reading states, from its text wherever it has some, else from its pixels."""
+
+import functools
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from drivers import pages, programs
+from drivers.formats.humphrey import header, plots
+from drivers.formats.page_reading import patterns, text_layer
+from drivers.formats.page_reading.pieces import text_of
+from drivers.options import Options
+from drivers.picture import Picture
+from drivers.reading import Claim, Reading, Unreadable
+from drivers.visual_field import VisualField
+
+Bitmap = Callable[[], Picture]
+
+MAX_PAGES = 100
+MAX_RECOGNISED_PAGES = 12
+PAGES_TO_FIND_A_REPORT = 3  # a long bitmap document that starts with no report is not searched to its end
+NAMES_THE_PATIENT = re.compile(r"Name|Patient|\b[I1l]D ?:|DOB|Birth|Eye ?:|^\W*[O0][DS]\b", re.IGNORECASE)
+NOT_READ = "The text on the page was not read, so its patient and eye were not checked."
+
+
+def of(reading: Reading, options: Options) -> Iterator[Reading]:
+    """A partial reading for each page. A page that cannot be read gives a warning, never a refusal."""
+    try:
+        found, bitmaps = _from_layers(reading, options)
+        # A PDF's `text` includes invisible words and has lost its positions.
+        if reading.text and reading.format != "pdf" and not any(page.claims for page in found):
+            found += [_from_text(text, options) for text in reading.text.split("\f")]
+            if sum(bool(page.visual_field) for page in found) >= reading.pages:
+                bitmaps = []
+        yield from found
+        if options.ocr:
+            yield from _from_bitmaps(bitmaps, options)
+    except Unreadable as error:
+        yield _warning(f"{NOT_READ} {error}")
+
+
+def _warning(text: str) -> Reading:
+    return Reading(header.FORMAT, warnings=(text,))
+
+
+def _unchecked_after(count: int) -> Reading:
+    return _warning(f"Only the first {count} pages were read. Check the patient and the eye on the others.")
+
+
+def _from_text(text: str, options: Options) -> Reading:
+    page = Reading(header.FORMAT)
+    if header.is_report(text):
+        page = header.read(re.sub(" {3,}", "\t", text), options.date_order)
+    claims, warnings = patterns.find(options.text_patterns, text, "the page", options.date_order)
+    return replace(page, claims=page.claims + claims, warnings=page.warnings + warnings)
+
+
+def _from_layers(reading: Reading, options: Options) -> tuple[list[Reading], list[Bitmap]]:
+    """What the text layers state, and the pages that have next to no text."""
+    if reading.document is None:
+        return [], [functools.partial(replace, picture) for picture in reading.pictures]
+    found: list[Reading] = []
+    bitmaps: list[Bitmap] = []
+    for number in range(min(reading.pages, MAX_PAGES)):
+        layer = text_layer.read(reading.document.pdf, number)
+        # Ordinary paper at a printer's own 300 dpi keeps its dots as they are.
+        dpi = 300 if 700 < layer.longest_side < 1010 else 3300 * 72 / max(layer.longest_side, 1)
+        render = functools.partial(pages.render, reading.document.pdf, number, dpi)
+        text = text_of(layer.words)
+        found.append(_with_points(_from_text(text, options), layer, render))
+        if not found[-1].visual_field and len(re.findall(r"[^\W\d]{4,}", text)) < 20:
+            bitmaps.append(render)
+    if reading.pages > MAX_PAGES and any(page.claims for page in found):
+        found.append(_unchecked_after(MAX_PAGES))
+    return found, bitmaps
+
+
+def _with_points(page: Reading, layer: text_layer.Layer, render: Bitmap) -> Reading:
+    field = page.visual_field
+    if field is None or page.title != header.REPORT or field.tests > 1:
+        return page
+    field = replace(field, points=plots.read(layer, field.pattern or "", field.eye or "R", render))
+    warnings = (*page.warnings, *field.grid_warnings())
+    return replace(
+        page, visual_field=replace(field, points=()) if field.grid_fault() else field, warnings=warnings
+    )
+
+
+def _from_bitmaps(bitmaps: Sequence[Bitmap], options: Options) -> Iterator[Reading]:
+    def is_wanted(text: str) -> bool:
+        return bool(options.text_patterns) or header.is_report(text)
+
+    # An admin's patterns may find the patient in any row.
+    identity = re.compile("") if options.text_patterns else NAMES_THE_PATIENT
+    any_found = False
+    for number, bitmap in enumerate(bitmaps):
+        if number == PAGES_TO_FIND_A_REPORT and not any_found:
+            return
+        if number == MAX_RECOGNISED_PAGES:
+            yield _unchecked_after(number)
+            return
+        if not _may_be_print(picture := bitmap()):
+            continue
+        if programs.find(programs.TESSERACT) is None:
+            yield _warning(f"{NOT_READ} Install {programs.TESSERACT.install}, or set ocr = false.")
+            return
+        from drivers.formats.page_reading import recognition
+
+        if versions := recognition.read(picture, is_wanted, identity):
+            any_found = True
+            yield _agreed([_from_text(text, options) for text in versions])
+
+
+def _may_be_print(picture: Picture) -> bool:
+    """Mostly blank paper, judged from a few samples. A JPEG is decoded at an eighth of its size."""
+    if min(picture.width, picture.height) < 200:
+        return False
+    if picture.is_jpeg:
+        from PIL import JpegImagePlugin
+
+        image = JpegImagePlugin.JpegImageFile(io.BytesIO(picture.data))
+        image.draft(None, (1, 1))
+        pixels = np.asarray(image)
+    else:
+        pixels = picture.array()
+    step = max(max(pixels.shape[:2]) // 150, 1)
+    samples = np.atleast_3d(pixels[::step, ::step]).min(axis=2) >> (picture.bits - 8)
+    paper = int(np.percentile(samples, 75))
+    return bool(paper >= 190 and (samples >= paper - 25).mean() > 0.55)
+
+
+def _agreed(versions: list[Reading]) -> Reading:
+    """The values that at least two versions of a recognised page give, and that none contradicts."""
+
+    def settled(records: Sequence[Any]) -> dict[str, Any]:
+        values = {key: [vars(each)[key] for each in records] for key in vars(records[0])}
+        given = {key: [value for value in found if value is not None] for key, found in values.items()}
+        return {
+            key: found[0] if len(found) > 1 and len(set(found)) == 1 else None for key, found in given.items()
+        }
+
+    fields = [version.visual_field or VisualField() for version in versions]
+    field = VisualField(**settled(fields) | {"tests": max(each.tests for each in fields)})
+    claims = (
+        Claim(**settled(same) | {"recognised": True})
+        for same in zip(*(version.claims for version in versions), strict=False)
+    )
+    page = settled(versions) | {"claims": tuple(claims), "warnings": versions[0].warnings}
+    is_report = any(version.visual_field for version in versions)
+    return Reading(**page | {"visual_field": field if is_report else None})
