@@ -1,5 +1,7 @@
 """The modules that every object has: patient, study, series, equipment and SOP common."""
 
+from collections.abc import Iterable
+
 from pydicom import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian
 
@@ -10,7 +12,7 @@ from importer.clinic.exam import Exam
 from importer.clinic.patient import Patient
 from importer.clinic.worklist import WorklistItem
 from importer.objects import exam_attributes as shared
-from importer.objects.context import Context, Profile
+from importer.objects.context import Context, Profile, Reference
 from importer.objects.values import (
     code_item,
     code_items,
@@ -27,7 +29,7 @@ from importer.objects.values import (
     without_empty,
 )
 
-__all__ = ["code_item", "importer_equipment", "new_instance", "new_object", "text"]
+__all__ = ["code_item", "importer_equipment", "new_instance", "new_object", "series_references", "text"]
 
 PRODUCT = "eyecare-importer"
 MPPS_SOP_CLASS = "1.2.840.10008.3.1.2.3.3"
@@ -83,6 +85,17 @@ def importer_equipment(profile: Profile) -> Dataset:
         StationName=text(profile.ae_title, "SH"),
         InstitutionName=text(profile.institution),
     )
+
+
+def series_references(references: Iterable[Reference], keyword: str) -> list[Dataset]:
+    """One item a series, with its objects in the sequence named `keyword`."""
+    return [
+        item(
+            SeriesInstanceUID=series,
+            **{keyword: [reference_item(each.sop_class, each.uid) for each in members]},
+        )
+        for series, members in shared.by_series(references).items()
+    ]
 
 
 def _patient(patient: Patient) -> Dataset:

@@ -7,6 +7,7 @@ from pydicom import Dataset
 from importer.clinic.exam import Exam
 from importer.clinic.patient import Patient
 from importer.clinic.worklist import WorklistItem
+from importer.objects.context import Reference
 from importer.objects.values import (
     code_items,
     da,
@@ -100,3 +101,10 @@ def scheduled_step(scheduled: WorklistItem) -> Dataset:
         )
     )
     return found
+
+
+def by_series(references: Iterable[Reference]) -> dict[str, list[Reference]]:
+    series: dict[str, list[Reference]] = {}
+    for reference in references:
+        series.setdefault(reference.series_uid, []).append(reference)
+    return series

@@ -84,7 +84,12 @@ def is_uid(value: str) -> bool:
 def uid(value: str) -> str:
     """The UID, or for a malformed one a stand-in that is the same each time."""
     value = value.strip(" \0")
-    return value if is_uid(value) else f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, ascii(value)).int}"
+    return value if is_uid(value) else derived_uid(value)
+
+
+def derived_uid(name: str) -> str:
+    """The same UID for the same name (PS3.5 B.2)."""
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, ascii(name)).int}"
 
 
 def da(day: date | None) -> str:
