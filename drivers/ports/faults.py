@@ -9,6 +9,8 @@ TOO_LARGE = (
     "Set the instrument to a lower resolution or fewer pages, and send it again."
 )
 BROKEN_OFF = "The connection broke before all of it had arrived. Send it again from the instrument."
+STOPPED = "The importer was stopped while it was arriving. Send it again from the instrument."
+TOO_SLOW = "It was still arriving when the time limit ran out. Check the cable, and send it again."
 
 
 def cause(error: BaseException) -> str:

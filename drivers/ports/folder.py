@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drivers.ports import Deliver, folder_disk
+from drivers.ports.dating import any_since
 from drivers.ports.faults import cause
 from drivers.ports.folder_disk import NO_RESULTS, TEMPORARY, Patterns, Stamp
 from drivers.ports.folder_events import Hints
@@ -18,6 +19,7 @@ __all__ = ["AfterImport", "FolderPort", "Ledger"]
 _LOOK_SECONDS = 2.0
 _HUNG_SECONDS = 30.0
 _RETRY_SECONDS = 1.0
+_RESCANS_PER_FULL_ONE = 12
 _GATHER_SECONDS = 0.02  # lets a burst of events end, so that it costs one scan
 _TEMPORARY = Patterns(TEMPORARY)
 
@@ -129,7 +131,7 @@ class FolderPort:
                 for path, changed in state.ignored_changed.items()
                 if changed > recently and _TEMPORARY.match(path)
             ]
-        return any(began is not None and began >= since for began in begun)
+        return any_since(begun, since)
 
     def _await_scan(self, asked: float) -> None:
         with self._scanned:
@@ -140,7 +142,7 @@ class FolderPort:
             self._scan_wanted.clear()
             self._look_wanted.clear()
             self._scanning_since = started = time.monotonic()
-            in_sight = self._try_scan()
+            scan = self._try_scan()
             self._scanning_since = None
             with self._scanned:
                 self._last_scan_started = started
@@ -149,15 +151,28 @@ class FolderPort:
                 return
             # However many events come, a large folder is scanned at most half of the time.
             rested = 2 * time.monotonic() - started
-            if self._scan_wanted.wait(self._rescan if in_sight else min(self._rescan, _RETRY_SECONDS)):
+            if self._await_reason(scan):
                 self._look_wanted.wait(max(_GATHER_SECONDS, rested - time.monotonic()))
 
-    def _try_scan(self) -> bool:
+    def _await_reason(self, last: folder_disk.Scan | None) -> bool:
+        """Wait until the next scan is due. True if something asked for it."""
+        if last is None:
+            return self._scan_wanted.wait(min(self._rescan, _RETRY_SECONDS))
+        # A local disk tells of every write, so most rescans there need only check its directories.
+        for _ in range(_RESCANS_PER_FULL_ONE):
+            if self._scan_wanted.wait(self._rescan):
+                return True
+            trusted = last.local and not last.closed and self._hints.working
+            if not (trusted and folder_disk.same_names(last.directories)):
+                break
+        return False
+
+    def _try_scan(self) -> folder_disk.Scan | None:
         attempted_ns = time.time_ns()
         try:
             # A scan during which names changed may have missed a file, so it cannot date the next ones.
             for _ in range(3):
-                if self._scan().steady:
+                if (scan := self._scan()).steady:
                     break
         except Exception as error:  # from the folder or the ledger; both are tried again
             with self._lock:
@@ -167,10 +182,10 @@ class FolderPort:
                 f"The folder {self._folder} cannot be read ({cause(error)}). "
                 "Check that it exists and that its share is connected; it is tried again by itself."
             )
-            return False
+            return None
         finally:
             self._missed_since_ns = self._missed_since_ns or attempted_ns
-        return True
+        return scan
 
     def _scan(self) -> folder_disk.Scan:
         scan = folder_disk.scan(self._folder)

@@ -7,7 +7,7 @@ import re
 import stat
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote_from_bytes, unquote_to_bytes
 
@@ -15,6 +15,7 @@ IMPORTED = "imported"
 
 # Size, mtime_ns, ctime_ns and inode. A plain tuple, because a scan makes one for every file.
 Stamp = tuple[int, int, int, int]
+_Version = tuple[int, int, int] | None  # of a directory: device, inode and mtime_ns
 
 TEMPORARY = (
     *(".*", "~*", "*~", "*.tmp", "*.temp", "*.$$$"),
@@ -51,6 +52,12 @@ class Scan:
     files: dict[str, Stamp]
     closed: tuple[str, ...]  # subfolders that could not be listed
     steady: bool  # no name changed meanwhile, so no file can have slipped past
+    directories: dict[Path, _Version] = field(default_factory=dict)
+
+    @property
+    def local(self) -> bool:
+        """Whether the folder is on a block device. Shares have the major number 0, as do some local disks."""
+        return os.major(self.root[0]) != 0
 
 
 def scan(folder: Path) -> Scan:
@@ -72,17 +79,23 @@ def scan(folder: Path) -> Scan:
                 raise
             if not isinstance(error, FileNotFoundError):
                 closed.append(prefix)
-    steady = all(_version(directory) == version for directory, version in listed.items())
     mounted = (folder / "..").stat().st_dev != root.st_dev
-    return Scan(started, (root.st_dev, root.st_ino), mounted, files, tuple(closed), steady)
+    return Scan(
+        started, (root.st_dev, root.st_ino), mounted, files, tuple(closed), same_names(listed), listed
+    )
 
 
-def _version(directory: Path) -> tuple[int, int] | None:
+def same_names(directories: dict[Path, _Version]) -> bool:
+    """Whether no file has been added, removed or renamed in these directories."""
+    return all(_version(directory) == version for directory, version in directories.items())
+
+
+def _version(directory: Path) -> _Version:
     try:
         found = directory.stat()
     except OSError:
         return None
-    return found.st_ino, found.st_mtime_ns
+    return found.st_dev, found.st_ino, found.st_mtime_ns
 
 
 def _list(directory: Path, prefix: str, files: dict[str, Stamp]) -> list[str]:

@@ -52,8 +52,13 @@ class Hints:
         self._wake = wake
         self._heard: dict[str, Heard] = {}
         self._watched: tuple[int, int] | None = None
+        self._subscribed = False
         self._closed = False
         self._changing: threading.Thread | None = None
+
+    @property
+    def working(self) -> bool:
+        return self._subscribed and self._watched is not None
 
     def heard(self, path: str) -> Heard:
         return self._heard.get(path) or Heard()
@@ -63,7 +68,7 @@ class Hints:
         if root is None:
             self._watched = None
         elif root != self._watched and not (self._changing and self._changing.is_alive()):
-            self._watched = root
+            self._watched, self._subscribed = root, False
             self._change(self._subscribe)
 
     def close(self) -> None:
@@ -80,6 +85,7 @@ class Hints:
         try:
             # Watchdog does not follow a link, not even the one it is given.
             _WATCHES.join(os.path.realpath(self._folder), self)
+            self._subscribed = True
         except OSError as error:
             log.warning("No events from %s (%s); it is only rescanned.", self._folder, error.strerror)
         if self._closed:

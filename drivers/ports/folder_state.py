@@ -5,18 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from drivers.ports import SeenFile
+from drivers.ports.dating import Began, earliest
 from drivers.ports.folder_disk import Patterns, Scan, Stamp, base_name, is_below
 
 FORGET_AFTER_SECONDS = 7 * 24 * 3600
 # The ledger holds no ctime, so after a restart this many of the newest files are compared by content.
 _COMPARED_AT_START = 20
-
-Began = float | None
-
-
-def earliest(*times: Began) -> Began:
-    known = [each for each in times if each is not None]
-    return min(known) if len(known) == len(times) else None
 
 
 @dataclass

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from drivers.ports import Arrival, Deliver, SeenFile, folder_disk
+from drivers.ports.dating import earliest
 from drivers.ports.faults import TOO_LARGE, cause, not_kept
 from drivers.ports.folder_events import Hints
-from drivers.ports.folder_state import FolderState, Waiting, earliest
+from drivers.ports.folder_state import FolderState, Waiting
 from drivers.reading import MAX_CAPTURE_BYTES
 
 log = logging.getLogger(__name__)

@@ -4,6 +4,7 @@ import time
 import pytest
 
 from drivers.ports.folder import FolderPort
+from drivers.ports.folder_disk import Scan
 from drivers.ports.folder_events import Hints
 from tests.drivers.ports.receiving import Store
 from tests.waiting import until
@@ -53,6 +54,7 @@ def watch(folder, store, run):
 def no_events(monkeypatch):
     """The folder behaves like a network share."""
     monkeypatch.setattr(Hints, "hear", lambda *_: None)
+    monkeypatch.setattr(Scan, "local", False)
 
 
 @pytest.fixture

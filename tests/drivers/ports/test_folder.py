@@ -11,6 +11,7 @@ import pytest
 
 from drivers.ports import folder_disk
 from drivers.ports.folder import FolderPort
+from drivers.ports.folder_events import Hints
 from drivers.reading import MAX_CAPTURE_BYTES
 from tests.drivers.ports.receiving import Store
 from tests.waiting import until
@@ -30,6 +31,15 @@ def test_a_rescan_alone_brings_a_file(folder, store, watch, no_events):
     watch()
     (folder / "a").write_bytes(b"<a>")
     assert store.wait_for(1)[0].data == b"<a>"
+
+
+def test_a_watch_that_dies_silently_loses_nothing(folder, store, watch, monkeypatch):
+    monkeypatch.setattr(Hints, "hear", lambda *_: None)
+    watch()
+    for count in (1, 2):
+        (folder / "a").write_text(f"<{count}>")
+        store.wait_for(count)
+    assert store.data == [b"<1>", b"<2>"]
 
 
 @pytest.mark.parametrize("so_far", [b"", b"<pau", b"\0" * 8, b"<pau\0\0\0\0"])
