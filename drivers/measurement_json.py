@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
-from drivers.measurements import SIDES, Keratometry, Lens, Measurements, Refraction, Side, T
+from drivers.measurements import SIDES, Keratometry, Lens, Measurements, Refraction, Side
 
 Json = dict[str, Any]
 
@@ -17,7 +17,7 @@ def as_json(measured: Measurements) -> Json:
         elif each.lenses:
             found.setdefault("subjective", []).append({"type": each.name or each.kind, **_refraction(each)})
         if each.acuity:
-            values = {eye: asdict(acuity) for eye, acuity in each.acuity.items()}
+            values: Json = {eye: asdict(acuity) for eye, acuity in each.acuity.items()}
             found.setdefault("acuity", []).append({"type": each.name or each.kind, **values})
         if each.kind == "unaided" and not each.near:
             found["unaided_va"] = _present({eye: acuity.decimal for eye, acuity in each.acuity.items()})
@@ -73,7 +73,7 @@ def _keratometry(each: Keratometry) -> Json:
     return _sides(each.corneas, asdict) | readings | _passed_on(each.passed_on)
 
 
-def _sides(values: Mapping[Side, T], write: Callable[[Any], Any]) -> Json:
+def _sides(values: Mapping[Side, Any], write: Callable[[Any], Any]) -> Json:
     return {side: write(values[side]) if side in values else None for side in SIDES} if values else {}
 
 

@@ -6,7 +6,7 @@ Powers are in dioptres, angles in degrees and lengths in millimetres unless a na
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
@@ -217,7 +217,7 @@ class Measurements:
     @property
     def eye(self) -> Eye | None:
         """Which eyes were measured here; for want of any, those whose values were passed on."""
-        parts: list[tuple[bool, set[str]]] = [
+        parts: list[tuple[bool, Set[str]]] = [
             *((each.passed_on, {*each.lenses, *each.acuity}) for each in self.refractions),
             (self.keratometry.passed_on, {*self.keratometry.corneas}),
             (self.tonometry_passed_on, {*self.pressure, *self.thickness}),
@@ -237,7 +237,7 @@ class Measurements:
         return as_json(self)
 
 
-def laterality(eyes: set[str]) -> Eye | None:
+def laterality(eyes: Set[str]) -> Eye | None:
     if not eyes:
         return None
     return "R" if eyes == {"R"} else "L" if eyes == {"L"} else "B"

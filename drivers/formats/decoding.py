@@ -36,19 +36,19 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
         ) from None
 
 
-def peek(data: bytes, end: bool = False) -> str:
+def peek(data: bytes, end: bool = False, encoding: str | None = None) -> str:
     """The start or the end of the text, good enough to tell a format by. Quick, and never raises."""
     start = max(0, len(data) - _PEEK_BYTES) // 4 * 4 if end else 0
-    piece = data[start : start + _PEEK_BYTES + 4]
-    return _tidy(piece.decode(_unicode_form(data) or "utf-8", "replace"))
+    decoder = codecs.getincrementaldecoder(_unicode_form(data) or encoding or "utf-8")("replace")
+    return _tidy(decoder.decode(data[start : start + _PEEK_BYTES + 4]))
 
 
-def code_page_warnings(data: bytes, encoding: str | None) -> tuple[str, ...]:
+def code_page_warnings(data: bytes, encoding: str | None, assumed: str | None = None) -> tuple[str, ...]:
     """A warning if nothing settles the code page, so that `decode_text` has to assume one."""
     if encoding or _unicode_form(data) or _decodes(data, "utf-8"):
         return ()
     return (
-        f"The text names no code page and was read as {_likely_code_page(data)}. "
+        f"The text names no code page and was read as {assumed or _likely_code_page(data)}. "
         "If letters look wrong, set the instrument's `encoding`.",
     )
 

@@ -16,6 +16,7 @@ _ROOT = re.compile(
     rf"(?:{_ASIDE}|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+<(?:[\w.-]+:)?([^\W\d][\w.-]*+)(?=[\s/>]|\Z)",
     re.DOTALL,
 )
+_BEGINNING = re.compile(rf"(?=\s*<)(?:{_ASIDE})*+(?:<\?.*|<!-.*|<!?[\w.:-]*)?", re.DOTALL)
 
 
 def parse_xml(data: bytes, encoding: str | None = None) -> Element:
@@ -50,6 +51,11 @@ def root_name(data: bytes) -> str | None:
     """The root's local name, if the bytes start as XML does. Quick, and never raises."""
     found = _ROOT.match(peek(data))
     return found[1] if found else None
+
+
+def ends_before_root(data: bytes) -> bool:
+    """Whether XML breaks off before its root's name is whole, so that no format can claim it."""
+    return _BEGINNING.fullmatch(peek(data)) is not None
 
 
 def is_complete(data: bytes) -> bool:
