@@ -128,7 +128,7 @@ class VisualField:
         """Why the test cannot be stored as measurements, which must also say how it was run."""
         if self.stimulus != "III, White":
             return "the stimulus is not stated to be size III, white"
-        needed = {
+        needed: dict[str, object] = {
             "strategy": self.strategy,
             "test duration": self.duration_s,
             "fixation monitor": self.fixation_monitor,

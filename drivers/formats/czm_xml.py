@@ -1,7 +1,9 @@
 """CZM-XML: the Humphrey HFA II's sidecar. It has summary values and the name of a picture, but no points."""
 
 import re
+from dataclasses import replace
 from functools import partial
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from drivers.formats import safe_xml
@@ -34,7 +36,9 @@ def read(source: Source, options: Options) -> Reading:
     written_dates = text("patients_birth_date"), text("test_date")
     (born, tested), warnings = dates.read(written_dates, options.date_order)
     eye = EYES.get(text("laterality").upper())
-    indices = {key: terms.number(text(tag), *terms.INDEX_RANGES[key]) for key, tag in INDICES.items()}
+    indices: dict[str, Any] = {
+        key: terms.number(text(tag), *terms.INDEX_RANGES[key]) for key, tag in INDICES.items()
+    }
     field = VisualField(
         eye=eye,
         pattern=terms.pattern(text("test_name")),
@@ -50,8 +54,8 @@ def read(source: Source, options: Options) -> Reading:
         ght=terms.verdict(text("glaucoma_hemifield_test")),
         vfi=terms.whole(text("visual_field_index").rstrip(" %"), 0, 100),
     )
-    levels = {f"{key}_p": terms.probability(text(f"{tag}_probability")) for key, tag in INDICES.items()}
-    field = VisualField(**vars(field) | indices | levels)
+    indices |= {f"{key}_p": terms.probability(text(f"{tag}_probability")) for key, tag in INDICES.items()}
+    field = replace(field, **indices)
     parts = ("family_name", "given_name", "middle_name", "name_prefix", "name_suffix")
     name = exports.person_name(text(f"patients_name/{part}") for part in parts)
     stated = {

@@ -50,7 +50,7 @@ def reconcile(merged: Reading, sidecar: Reading) -> Reading:
         return replace(merged, visual_field=page or stated)
     if differences := [label for key, label in _COMPARED.items() if _differ(page, stated, key)]:
         warning = (
-            f"The sidecar and the page disagree on {', '.join(differences)}, so they may be of different tests. "
+            f"The sidecar and the page disagree on {', '.join(differences)}: they may be of different tests. "
             "Only the page's values are shown. Check the page, or export the test again."
         )
         return replace(merged, taken_at=page.taken_at, warnings=(*merged.warnings, warning))

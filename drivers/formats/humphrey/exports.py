@@ -1,7 +1,7 @@
 """What the two XML exports have in common."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
 from drivers.formats import safe_xml
@@ -31,7 +31,7 @@ def file_name(reference: str) -> str | None:
     return re.split(r"[\\/]", reference)[-1] or None
 
 
-def unread(stated: dict[str, tuple[str, object]]) -> tuple[str, ...]:
+def unread(stated: Mapping[str, tuple[str, object]]) -> tuple[str, ...]:
     """A warning for each value that is written in the file but could not be taken."""
     return tuple(
         f"The {label} “{written[:40]}” in the file is not understood, and was left out."

@@ -131,7 +131,9 @@ def _conditions(values: dict[str, str]) -> dict[str, Any]:
         return found[1] if found else ""
 
     duration = re.fullmatch(r"(\d\d):([0-5]\d)", values["duration"].replace(" ", ""))
-    stimulus = re.fullmatch(r"(I{1,3}|IV|V), ?(White|Red|Blue)", values["stimulus"])
+    stimulus = re.fullmatch(
+        r"(I{1,3}|IV|V), ?(White|Red|Blue)", re.sub(r"[l1|](?=\S*,)", "I", values["stimulus"])
+    )
     losses = _rate(values["losses"])
     return {
         "test_time": terms.clock(values["time"]),

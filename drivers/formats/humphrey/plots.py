@@ -5,8 +5,10 @@ Plots are found by their shape, since their place on the page is known for 24-2 
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.formats.page_reading.pieces import Piece, rows
 from drivers.formats.page_reading.text_layer import Layer
@@ -19,7 +21,7 @@ Plot = dict[Location, Piece]
 NEIGHBOUR = 21  # points; thresholds are 17.6 apart, and the plots are twice that from each other
 SYMBOL_SIZES = (5, 10)  # points
 # The share of a symbol's square that is ink: one dot, four dots, light hatch, dense hatch, solid.
-SYMBOL_INK = {0: (0.004, 0.045), 5: (0.06, 0.16), 2: (0.19, 0.38), 1: (0.44, 0.72), 0.5: (0.8, 1)}
+SYMBOL_INK = {0: (0.004, 0.045), 5: (0.055, 0.16), 2: (0.22, 0.47), 1: (0.53, 0.82), 0.5: (0.88, 1)}
 
 
 def read(layer: Layer, pattern: str, eye: Eye, render: Callable[[], Picture]) -> tuple[Point, ...]:
@@ -103,16 +105,16 @@ def _symbols(
     if len(plots) != len(deviations) or not all(plots):
         return []
     picture = render()
-    ink = picture.array().reshape(picture.height, picture.width, -1)[..., 0]
-    scale = max(ink.shape) / layer.longest_side
-    levels = []
-    for plot in plots:
-        found = {}
-        for at, square in plot.items():
-            edges = (square.y - square.size / 2, square.y + square.size / 2, square.left, square.right)
-            top, bottom, left, right = (max(round(edge * scale), 0) for edge in edges)
-            inside = ink[top:bottom, left:right]
-            share = 1 - inside.mean() / 255 if inside.size else 0
-            found |= {at: level for level, (least, most) in SYMBOL_INK.items() if least <= share <= most}
-        levels.append(found)
-    return levels if all(len(found) == len(wanted) for found in levels) else []
+    grey = picture.array().reshape(picture.height, picture.width, -1)[..., 0]
+    scale = max(grey.shape) / layer.longest_side
+    levels = [{at: _level(grey, square, scale) for at, square in plot.items()} for plot in plots]
+    known = [{at: level for at, level in plot.items() if level is not None} for plot in levels]
+    return known if all(len(plot) == len(wanted) for plot in known) else []
+
+
+def _level(grey: NDArray[Any], square: Piece, scale: float) -> float | None:
+    edges = (square.y - square.size / 2, square.y + square.size / 2, square.left, square.right)
+    top, bottom, left, right = (max(round(edge * scale), 0) for edge in edges)
+    inside = grey[top:bottom, left:right]
+    share = 1 - inside.mean() / 255 if inside.size else 0
+    return next((level for level, (least, most) in SYMBOL_INK.items() if least <= share <= most), None)

@@ -1,5 +1,6 @@
 """Finds the phrases on a printed page, and cuts them out clean for text recognition."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -167,21 +168,25 @@ def _without_bars(page: Page) -> tuple[Pixels, Pixels]:
 def _glyphs(small: Pixels, letter: int) -> Pixels:
     """The ink that may be text."""
     # Dark letters are told from their halo, and pale ones from the paper, by the darkest pixel nearby.
-    darkest = cv2.erode(small, np.ones((5, 5), np.uint8))
-    ink = (small < INK).astype(np.uint8)
+    darkest: Pixels = cv2.erode(small, np.ones((5, 5), np.uint8))
+    ink = small < INK
     level, upright = _lines(ink, 5 * letter, 1), _lines(ink, 1, 3 * letter)
-    glyphs = ink & (small < darkest // 3 + 170) & ~cv2.dilate(level | upright, np.ones((3, 3), np.uint8))
-    uprights = _shapes(_joined(cv2.dilate(upright, np.ones((1, 3), np.uint8)), 1, letter)).tolist()
-    for left, top, width, height, _ in _shapes(
-        _joined(cv2.dilate(level, np.ones((3, 1), np.uint8)), 4 * letter, 1)
-    ).tolist():
-        x, y = left + width // 2, top + height // 2
-        for u_left, u_top, u_width, u_height, _ in uprights:
-            # Two axes that cross at their middles are a plot, whose numbers and dots lie within their reach.
-            crossing = abs(u_left + u_width / 2 - x) + abs(u_top + u_height / 2 - y) < 4 * letter
-            if crossing and min(width, u_height) > 10 * letter and 0.6 < width / u_height < 1.6:
-                cv2.ellipse(glyphs, (x, y), (width // 2 + letter, u_height // 2), 0, 0, 360, (0,), -1)
+    solid = _lines(ink, letter, letter)
+    glyphs: Pixels = (ink & (small < darkest // 3 + 170)).astype(np.uint8)
+    glyphs[cv2.dilate((level | upright | solid).astype(np.uint8), np.ones((3, 3), np.uint8)) > 0] = 0
+    for x, y, reach in _plots(level, upright, letter):
+        cv2.ellipse(glyphs, (x, y), (reach + letter, reach + letter // 2), 0, 0, 360, (0,), -1)
     return glyphs
+
+
+def _plots(level: Pixels, upright: Pixels, letter: int) -> Iterator[tuple[int, int, int]]:
+    """The centre and radius of each long upright line that a level one crosses at its middle."""
+    for left, top, width, height, _ in _shapes(_lines(upright, 1, 10 * letter)).tolist():
+        x, y, reach = left + width // 2, top + height // 2, height // 2
+        if width < 2 * letter and reach <= x <= level.shape[1] - reach and reach < 20 * letter:
+            axis = level[y - letter : y + letter, x - reach : x + reach].max(axis=0)
+            if min(axis[:reach].mean(), axis[reach:].mean()) > 0.2:
+                yield x, y, reach
 
 
 def _dashes(parts: Pixels, letter_height: float) -> int:

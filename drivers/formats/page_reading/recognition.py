@@ -93,14 +93,9 @@ def _checked(words: list[Word], every_pass: list[Word], phrase: Phrase, names_pa
 
     least = SURE if names_patient else UNSURE
     text = " ".join(word.text if best(word) >= least or word.text.endswith(":") else DOUBT for word in words)
-    if text.count("-") != phrase.dashes:
-        # A sign may have been lost or made up.
-        return re.sub(r"-? ?\d+[.,]\d\d(?= ?dB)", lambda found: _unless_signed(found, text, phrase), text)
+    if phrase.dashes > text.count("-"):
+        return re.sub(r"(?<![-\d])\d+[.,]\d\d(?= ?dB)", DOUBT, text)  # its sign may be the dash that was lost
     return text
-
-
-def _unless_signed(found: re.Match[str], text: str, phrase: Phrase) -> str:
-    return found[0] if "-" in found[0] and text.count("-") > phrase.dashes else f" {DOUBT}"
 
 
 def _recognise(phrases: Sequence[Phrase], look: tuple[int, float]) -> list[list[Word]]:

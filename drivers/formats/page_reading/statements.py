@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from drivers.reading import Claim, Reading, Unreadable
 from drivers.visual_field import VisualField
 
 Bitmap = Callable[[], Picture]
+Record = TypeVar("Record", Claim, Reading, VisualField)
 
 MAX_PAGES = 100
 MAX_RECOGNISED_PAGES = 12
@@ -134,21 +135,22 @@ def _may_be_print(picture: Picture) -> bool:
 
 
 def _agreed(versions: list[Reading]) -> Reading:
-    """The values that at least two versions of a recognised page give, and that none contradicts."""
-
-    def settled(records: Sequence[Any]) -> dict[str, Any]:
-        values = {key: [vars(each)[key] for each in records] for key in vars(records[0])}
-        given = {key: [value for value in found if value is not None] for key, found in values.items()}
-        return {
-            key: found[0] if len(found) > 1 and len(set(found)) == 1 else None for key, found in given.items()
-        }
-
+    """What the versions of one recognised page agree on."""
     fields = [version.visual_field or VisualField() for version in versions]
-    field = VisualField(**settled(fields) | {"tests": max(each.tests for each in fields)})
-    claims = (
-        Claim(**settled(same) | {"recognised": True})
-        for same in zip(*(version.claims for version in versions), strict=False)
+    field = replace(_settled(fields), tests=max(each.tests for each in fields))
+    same_claims = zip(*(version.claims for version in versions), strict=False)
+    return replace(
+        _settled(versions),
+        claims=tuple(replace(_settled(same), recognised=True) for same in same_claims),
+        visual_field=field if any(version.visual_field for version in versions) else None,
+        warnings=versions[0].warnings,
     )
-    page = settled(versions) | {"claims": tuple(claims), "warnings": versions[0].warnings}
-    is_report = any(version.visual_field for version in versions)
-    return Reading(**page | {"visual_field": field if is_report else None})
+
+
+def _settled(records: Sequence[Record]) -> Record:
+    """Each value that at least two of the records give and none contradicts."""
+    values: dict[str, Any] = {}
+    for key in vars(records[0]):
+        given = [value for each in records if (value := getattr(each, key)) is not None]
+        values[key] = given[0] if len(given) > 1 and len(set(given)) == 1 else None
+    return replace(records[0], **values)

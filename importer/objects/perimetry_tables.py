@@ -1,0 +1,87 @@
+"""A stored Static Perimetry Measurements object → the tables that people read."""
+
+from typing import Any
+
+from pydicom import Dataset
+
+from drivers.reading import Table
+from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField
+from importer.clinic.codes import Code
+from importer.objects import perimetry_codes as codes
+
+
+def tables(dataset: Dataset) -> tuple[Table, ...]:
+    """Empty for an object of another kind."""
+    if "VisualFieldTestPointSequence" not in dataset:
+        return ()
+    protocols = dataset.get("PerformedProtocolCodeSequence") or []
+    fixation, trials = _first(dataset, "FixationSequence"), _first(dataset, "VisualFieldCatchTrialSequence")
+    results = _first(dataset, "ResultsNormalsSequence")
+    indices = [
+        _first(each, "DataObservationSequence")
+        for each in dataset.get("VisualFieldGlobalResultsIndexSequence") or []
+    ]
+    vfi = (
+        each for each in indices if _first(each, "ConceptNameCodeSequence").get("CodeValue") == codes.VFI.code
+    )
+    return VisualField(
+        eye=dataset.get("MeasurementLaterality") or None,
+        pattern=_name(codes.PATTERNS, protocols),
+        strategy=_name(codes.STRATEGIES, protocols),
+        fixation_losses=_rate(
+            fixation, "FixationLosses", "PatientNotProperlyFixatedQuantity", "FixationCheckedQuantity"
+        ),
+        false_positives=_rate(
+            trials, "FalsePositives", "FalsePositivesQuantity", "PositiveCatchTrialsQuantity"
+        ),
+        false_negatives=_rate(
+            trials, "FalseNegatives", "FalseNegativesQuantity", "NegativeCatchTrialsQuantity"
+        ),
+        duration_s=_whole(dataset.get("VisualFieldTestDuration")),
+        fovea_db=_whole(dataset.get("FovealSensitivity")),
+        ght=_name(codes.VERDICTS, [_first(each, "ConceptCodeSequence") for each in indices]),
+        vfi=_whole(next(vfi, Dataset()).get("NumericValue")),
+        md=results.get("GlobalDeviationFromNormal"),
+        md_p=_first(results, "GlobalDeviationProbabilitySequence").get("GlobalDeviationProbability"),
+        psd=results.get("LocalizedDeviationFromNormal"),
+        psd_p=_first(results, "LocalizedDeviationProbabilitySequence").get("LocalizedDeviationProbability"),
+        sf=dataset.get("ShortTermFluctuation"),
+        sf_p=dataset.get("ShortTermFluctuationProbability"),
+        cpsd=dataset.get("CorrectedLocalizedDeviationFromNormal"),
+        cpsd_p=dataset.get("CorrectedLocalizedDeviationFromNormalProbability"),
+        points=tuple(map(_point, dataset.VisualFieldTestPointSequence)),
+    ).tables()
+
+
+def _first(dataset: Dataset, keyword: str) -> Dataset:
+    return next(iter(dataset.get(keyword) or []), Dataset())
+
+
+def _whole(value: Any) -> int | None:
+    return None if value is None else round(float(value))
+
+
+def _name(known: dict[str, Code], items: list[Dataset]) -> str | None:
+    keys = {(each.get("CodingSchemeDesignator"), each.get("CodeValue")) for each in items}
+    return next((name for name, code in known.items() if code.key in keys), None)
+
+
+def _rate(holder: Dataset, name: str, errors: str, trials: str) -> Rate | None:
+    excessive = holder.get(f"Excessive{name}") == "YES"
+    if (percent := _whole(holder.get(f"{name}Estimate"))) is not None:
+        return Rate(percent=percent, excessive=excessive)
+    return Rate(holder.get(errors), holder.get(trials), excessive=excessive) if trials in holder else None
+
+
+def _point(stored: Dataset) -> Point:
+    normals = _first(stored, "VisualFieldTestPointNormalsSequence")
+    return Point(
+        round(stored.VisualFieldTestPointXCoordinate),
+        round(stored.VisualFieldTestPointYCoordinate),
+        NOT_SEEN if stored.StimulusResults == "NOT SEEN" else round(stored.SensitivityValue),
+        NOT_SEEN
+        if stored.get("RetestStimulusSeen") == "NO"
+        else _whole(stored.get("RetestSensitivityValue")),
+        td=_whole(normals.get("AgeCorrectedSensitivityDeviationValue")),
+        pd=_whole(normals.get("GeneralizedDefectCorrectedSensitivityDeviationValue")),
+    )
