@@ -30,13 +30,13 @@ Cells = dict[str, str]
 
 
 def tables(measured: Measurements) -> tuple[Table, ...]:
-    # What the instrument measured itself comes before what it passed on.
     found = [
         *(_refraction(each, measured.working_distance_cm) for each in measured.refractions),
         _keratometry(measured.keratometry),
         _tonometry(measured),
         _diameters(measured),
     ]
+    # What the instrument measured itself comes before what it passed on.
     return tuple(sorted((each for each in found if each.rows), key=lambda x: x.title.endswith(_PASSED_ON)))
 
 

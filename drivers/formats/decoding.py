@@ -32,7 +32,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
         raise Unreadable(f"The text is in the code page {name}, which is not known.") from None
     except UnicodeError:
         raise Unreadable(
-            f"The text is cut off or is not valid {name}. Save it as UTF-8, or set the right `encoding`."
+            f"The text is cut off or is not valid {name}. Save it as UTF-8, or set the instrument's encoding."
         ) from None
 
 
@@ -49,7 +49,7 @@ def code_page_warnings(data: bytes, encoding: str | None, assumed: str | None = 
         return ()
     return (
         f"The text names no code page and was read as {assumed or _likely_code_page(data)}. "
-        "If letters look wrong, set the instrument's `encoding`.",
+        "If letters look wrong, set the instrument's encoding.",
     )
 
 

@@ -83,7 +83,7 @@ def _warnings(measured: Measurements, options: Options) -> Iterator[str]:
 
 def _left_out(each: Refraction, options: Options) -> Iterator[str]:
     if each.unsided:
-        advice = "Measure it as right or left" + ("." if options.single_lens else ", or set `single_lens`.")
+        advice = "Measure it as right or left" + ("." if options.single_lens else ", or set single_lens.")
         yield f"A lens was measured without a side and is in the report only. {advice}"
     if each.kind == "other":
         yield f"{title(each)} has no DICOM measurement class and is in the report only."
@@ -92,7 +92,7 @@ def _left_out(each: Refraction, options: Options) -> Iterator[str]:
         if any(lens.signed_prism) and not lens.prism:
             yield (
                 "The file does not say which way a prism's base lies, so the prism is in the report only. "
-                "Set `prism_positive_right`, `prism_positive_left` and `prism_positive_vertical`."
+                "Set prism_positive_right, prism_positive_left and prism_positive_vertical."
             )
         if lens.add is None and lens.near_sphere is not None and lens.near_sphere < lens.sphere:
             yield "A near sphere is below the distance sphere, so it gives no addition."
@@ -102,7 +102,7 @@ def _left_out(each: Refraction, options: Options) -> Iterator[str]:
         if options.acuity_notation is None and acuity.written.lstrip("+- ").replace(".", "").isdigit():
             yield (
                 "The file does not say which notation its acuities are in, so they are in the report only. "
-                "Set `acuity_notation`."
+                "Set acuity_notation."
             )
         else:
             yield f"The acuity {acuity.written} is no exact value and is in the report only."

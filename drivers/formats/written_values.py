@@ -121,7 +121,7 @@ def acuity(text: str | None, options: Options, unit: str | None = None) -> Acuit
         return Acuity(written, value or None)
     if notation == "logmar":
         if abs(value) > 3:
-            raise Unreadable(f"A logMAR acuity of {value:g} is impossible. Check `acuity_notation`.")
+            raise Unreadable(f"A logMAR acuity of {value:g} is impossible. Check acuity_notation.")
         return Acuity(f"logMAR {written}", _ratio(1, 10**value))
     distance = notation.removeprefix("snellen-")
     return Acuity(f"{distance}/{written}", _ratio(float(distance), value))

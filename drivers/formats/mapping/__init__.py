@@ -58,8 +58,7 @@ def read(source: Source, options: Options) -> Reading:
     values = find(description, source.data, options.encoding)
     if not values:
         raise Unreadable(
-            f"The mapping {options.mapping.name} finds nothing in this export. "
-            "Try it with `inspect --mapping`."
+            f"The mapping {options.mapping.name} finds nothing in this export. Try it with inspect --mapping."
         )
     born, warnings = _birth_date(values.get("patient.birth_date", ""), description, options)
     if description.type != "xml":
@@ -91,7 +90,7 @@ def _birth_date(text: str, description: Description, options: Options) -> tuple[
     else:
         (born,), warnings = dates.read([text], options.date_order)
     if text and not born and not warnings:
-        warnings = ("The birth date was not understood. Check the mapping's `date_format`.",)
+        warnings = ("The birth date was not understood. Check the mapping's date_format.",)
     return born, warnings
 
 

@@ -37,9 +37,11 @@ def _check_ending(description: Description, text: str) -> None:
         return
     endings = len(re.findall(description.ends, text, re.MULTILINE))
     if endings > 1:
-        raise repeated("the mapping's `ends`")
+        raise repeated("its ending")
     if not endings:
-        raise Unreadable("The export is cut off: the mapping's `ends` is not in it. Send the result again.")
+        raise Unreadable(
+            "The export is cut off: the ending that its mapping names is missing. Send the result again."
+        )
 
 
 def _in_text(description: Description, text: str) -> Found:
