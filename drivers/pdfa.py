@@ -9,17 +9,20 @@ from drivers import programs
 from drivers.picture import Picture
 from drivers.reading import Document, Unreadable
 
+# Left to themselves, Ghostscript and GhostPCL store pictures as JPEG.
+LOSSLESS = (
+    *("-dAutoFilterColorImages=false", "-dColorImageFilter=/FlateEncode"),
+    *("-dAutoFilterGrayImages=false", "-dGrayImageFilter=/FlateEncode"),
+)
 _PDFWRITE = (
     *("-q", "-dSAFER", "-dBATCH", "-dNOPAUSE", "-sDEVICE=pdfwrite", "-sOutputFile=output.pdf"),
     *("-dPDFA=1", "-dPDFACompatibilityPolicy=1", "-sColorConversionStrategy=RGB", "-dAutoRotatePages=/None"),
-    # Left to itself, Ghostscript stores pictures as JPEG.
-    *("-dAutoFilterColorImages=false", "-dColorImageFilter=/FlateEncode"),
-    *("-dAutoFilterGrayImages=false", "-dGrayImageFilter=/FlateEncode"),
+    *LOSSLESS,
 )
 
 
 def from_pictures(pictures: Iterable[Picture]) -> Document:
-    """A page for each picture: a JPEG as it is, bilevel as Group 4, 16-bit samples cut to 8, no other loss."""
+    """A page for each picture. A JPEG stays as it is; the only loss is from 16 bits to 8."""
     from drivers.pdfa_writer import Writer
 
     writer = Writer()

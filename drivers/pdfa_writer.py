@@ -18,6 +18,7 @@ from drivers.reading import Document, Unreadable
 
 MAX_PAGES = 2000
 MAX_INCHES = 200  # PDF 1.4, appendix C: a page is at most 14,400 units long
+_DITHERED_BYTES = 300_000  # Group 4 makes a dithered page larger than its raw dots; Flate does not
 
 Colour = tuple[int, int, int]
 BLACK: Colour = (0, 0, 0)
@@ -114,6 +115,9 @@ class Writer:
                 layout = Dictionary(K=-1, Columns=picture.width, Rows=picture.height)
                 data, bits = _group_4(pixels), 1
                 encoding = {"Filter": Name.CCITTFaxDecode, "DecodeParms": layout}
+                if len(data) > _DITHERED_BYTES:
+                    data = zlib.compress(np.packbits(~pixels, axis=1).tobytes())
+                    encoding = {"Filter": Name.FlateDecode}
             else:
                 data, encoding = zlib.compress(pixels.tobytes(), 4), {"Filter": Name.FlateDecode}
         return self._pdf.make_stream(
