@@ -59,7 +59,8 @@ def associate(peer: Peer, proposals: Iterable[tuple[str, Sequence[str]]]) -> Ite
 
 def _require_acceptance(peer: Peer, association: InlineAssociation) -> None:
     answer: A_ASSOCIATE | None = association.acceptor.primitive
-    if answer is None:
+    # An acceptance that answers no proposal is garbled, and must not pass for a lasting refusal.
+    if answer is None or (answer.result == 0 and not answer.presentation_context_definition_results_list):
         raise PeerError(explain(peer, association.failure))
     if answer.result != 0:
         what = _REJECTIONS.get((answer.result_source or 0, answer.diagnostic or 0), _OTHER_REJECTION)

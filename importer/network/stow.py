@@ -19,7 +19,7 @@ from importer.network.transport import acknowledge_at_once, connect, explain
 
 _LONGEST_ANSWER = 1024 * 1024
 _FAILED, _STORED, _FAILURE_REASON, _WARNING_REASON = "00081198", "00081199", "00081197", "00081196"
-_SYNTAX_NOT_SUPPORTED = 0xC122
+_PROCESSING_FAILURE, _SYNTAX_NOT_SUPPORTED = 0x0110, 0xC122
 
 
 class _BrokenOff(PeerError):
@@ -119,7 +119,7 @@ def _store(peer: Peer, service: _Service, outgoing: Outgoing, recode: Recode) ->
             return file
         with file:
             status, answer = service.ask("POST", service.studies, *_multipart(file))
-        failure = _reason(answer, _FAILED, _FAILURE_REASON)
+        failure = _reason(answer, _FAILED, _FAILURE_REASON, unstated=_PROCESSING_FAILURE)
         if status != 415 and failure != _SYNTAX_NOT_SUPPORTED:
             return replace(_outcome(peer, outgoing, status, answer, failure), syntax=syntax)
         service.close()  # it may not have read the body
@@ -161,9 +161,10 @@ def _refusal(peer: Peer, said: str) -> Outcome:
     return Outcome("refused", f"{peer.label} answered with a failure: {said}. Its own log should say why.")
 
 
-def _reason(answer: bytes, sequence: str, tag: str) -> int:
-    """The code in the first item of a sequence of the DICOM JSON answer; 0 where there is none."""
+def _reason(answer: bytes, sequence: str, tag: str, unstated: int = 0) -> int:
+    """The code in the first item of a sequence of the DICOM JSON answer; 0 where there is no item."""
     try:
-        return int(json.loads(answer)[sequence]["Value"][0][tag]["Value"][0])
-    except (ValueError, LookupError, TypeError):
+        item = json.loads(answer)[sequence]["Value"][0]
+        return int(item.get(tag, {}).get("Value", [0])[0]) or unstated
+    except (ValueError, LookupError, TypeError, AttributeError):
         return 0

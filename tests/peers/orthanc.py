@@ -8,6 +8,7 @@
 Orthanc 1.10 cannot bind to loopback alone, so it is told to refuse every other host.
 """
 
+import base64
 import json
 import urllib.request
 from io import BytesIO
@@ -26,11 +27,19 @@ _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 class Orthanc(ServerProcess):
     """`modality` is the appliance's AE title. With `tls`, DICOM needs TLS and a client certificate in
-    both directions. `settings` are added to Orthanc's configuration, and may be changed before a restart.
+    both directions. With `users`, names and passwords, HTTP needs one of them. `settings` are added to
+    Orthanc's configuration, and may be changed before a restart.
     """
 
     def __init__(
-        self, folder, ae_title="ORTHANC", modality="EYE_AMI", report_port=None, tls=None, **settings
+        self,
+        folder,
+        ae_title="ORTHANC",
+        modality="EYE_AMI",
+        report_port=None,
+        tls=None,
+        users=None,
+        **settings,
     ):
         super().__init__(folder, ae_title)
         self.http_port = free_port()
@@ -65,6 +74,11 @@ class Orthanc(ServerProcess):
                 "DicomTlsTrustedCertificates": str(tls.ca),
                 "DicomTlsRemoteCertificateRequired": True,
             }
+        self._headers = {}
+        if users:
+            self.settings |= {"AuthenticationEnabled": True, "RegisteredUsers": users}
+            account = ":".join(next(iter(users.items())))
+            self._headers["Authorization"] = "Basic " + base64.b64encode(account.encode()).decode()
         self.settings |= settings
 
     def command(self):
@@ -88,7 +102,8 @@ class Orthanc(ServerProcess):
 
     def rest(self, path, body=None, method=None):
         """The answer's bytes."""
-        with _HTTP.open(urllib.request.Request(self.url + path, body, method=method), timeout=30) as answer:
+        request = urllib.request.Request(self.url + path, body, self._headers, method=method)
+        with _HTTP.open(request, timeout=30) as answer:
             return answer.read()
 
     def uids(self):
