@@ -21,7 +21,10 @@ _ANOTHER_UPDATE = re.compile(rb"\A\s*[\d\s]*\d[\sobj]*\Z|\bobj\b|\bxref\b")
 # Of qpdf's warnings, those that mean lost content rather than a careless writer.
 _LOST_CONTENT = re.compile(
     "not found in file|error decoding stream|unable to recover|unexpected EOF|output may still be valid"
+    "|giving up"
 )
+# And those of repairs, after which the pages are usually whole.
+_REPAIRED = re.compile("file is damaged|unknown token|unexpected|expected end|MediaBox is undefined")
 
 _DAMAGED = "The PDF is damaged. Export the result again."
 _ENCRYPTED = "The PDF is encrypted. Turn off password protection on the instrument and export again."
@@ -47,7 +50,7 @@ def is_complete(data: bytes) -> bool:
 def read(source: Source, options: Options) -> Reading:
     if not is_complete(source.data):
         raise Unreadable("The PDF is cut off before its end. Export the result again.")
-    pages, warnings = _checked(source.data)
+    pages, warnings = _checked(source.data.rstrip(b"\0"))
     document = Document(source.data, pages)
     text = _text(document)
     if options.pdfa:
@@ -82,8 +85,8 @@ def _checked(data: bytes) -> tuple[int, tuple[str, ...]]:
         raise Unreadable(_DAMAGED)
     if not pages:
         raise Unreadable("The PDF has no pages. Export the result again.")
-    if "file is damaged" in complaints:
-        return pages, ("The PDF's index is faulty. Check that its pages look whole.",)
+    if _REPAIRED.search(complaints):
+        return pages, ("The PDF has faults that viewers must repair. Check that its pages look whole.",)
     return pages, ()
 
 

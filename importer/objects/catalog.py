@@ -55,7 +55,7 @@ _FAMILIES: tuple[Family, ...] = (document, secondary_capture, photo, report, ref
 
 
 def prepare(reading: Reading, profile: Profile) -> Reading:
-    """The slow work that `store_as` asks for. Where it fails, the reading goes on as it is, with a warning."""
+    """The slow work that `store_as` asks for. If it fails, the reading goes on with a warning."""
     try:
         if profile.store_as == "secondary-capture" and reading.document:
             return dataclasses.replace(reading, document=None, pictures=_rendered(reading.document))

@@ -19,6 +19,7 @@ from importer.objects.values import (
     reference_item,
     text,
     tm,
+    uid,
     without_empty,
 )
 
@@ -101,6 +102,24 @@ def scheduled_step(scheduled: WorklistItem) -> Dataset:
         )
     )
     return found
+
+
+def referenced_requests(exam: Exam) -> list[Dataset]:
+    """The items of a structured document's Referenced Request Sequence: one a requested procedure."""
+    requests = {(each.accession, each.requested_procedure_id): each for each in exam.items}
+    return [
+        item(
+            StudyInstanceUID=uid(exam.study.uid),
+            ReferencedStudySequence=referenced_studies([each])[:1],
+            AccessionNumber=identifier(each.accession, "SH"),
+            PlacerOrderNumberImagingServiceRequest=identifier(each.placer_order),
+            FillerOrderNumberImagingServiceRequest=identifier(each.filler_order),
+            RequestedProcedureID=identifier(each.requested_procedure_id, "SH"),
+            RequestedProcedureDescription=text(each.requested_procedure_description),
+            RequestedProcedureCodeSequence=code_items(each.requested_procedure_codes[:1]),
+        )
+        for each in requests.values()
+    ]
 
 
 def by_series(references: Iterable[Reference]) -> dict[str, list[Reference]]:

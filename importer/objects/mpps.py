@@ -59,7 +59,7 @@ def creation(exam: Exam, profile: Profile) -> Dataset:
     dataset.update(shared.admission_attributes(exam))
     dataset.update(shared.step_summary(exam))
     dataset.update(_performed(exam))
-    dataset.update(dict.fromkeys(_SET_AT_THE_END))
+    dataset.update(item(**dict.fromkeys(_SET_AT_THE_END)))
     return dataset
 
 

@@ -55,7 +55,7 @@ def parts(reading: Reading, profile: Profile) -> tuple[Part, ...]:
 def build(reading: Reading, part: Part, context: Context) -> Dataset:
     picture = reading.pictures[part.pages[0]]
     dataset = new_object(part.sop_class, reading, context, "OP")
-    dataset.update(dict.fromkeys(_UNKNOWN))
+    dataset.update(item(**dict.fromkeys(_UNKNOWN)))
     dataset.update(
         item(
             ImageType=["ORIGINAL", "PRIMARY"],

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pydicom import Dataset
 from pydicom.encaps import encapsulate, get_frame
 from pydicom.uid import (
+    UID,
     JPEGBaseline8Bit,
     MultiFrameGrayscaleByteSecondaryCaptureImageStorage,
     MultiFrameGrayscaleWordSecondaryCaptureImageStorage,
@@ -68,13 +69,13 @@ def set_compressed(dataset: Dataset, streams: Sequence[bytes], syntax: str, colo
     dataset.add_new("PixelData", "OB", encapsulate(list(streams)))
     dataset["PixelData"].is_undefined_length = True
     dataset.PhotometricInterpretation = colour if dataset.SamplesPerPixel == 3 else "MONOCHROME2"
-    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.file_meta.TransferSyntaxUID = UID(syntax)
 
 
 def mark_lossy(dataset: Dataset, ratio: float) -> None:
     """Adds one round of JPEG compression to those that the pixels have been through (PS3.3 C.7.6.1.1.5)."""
-    earlier = dataset["LossyImageCompressionRatio"] if "LossyImageCompressionRatio" in dataset else None
-    ratios = [*([earlier.value] if earlier else []), ds(round(ratio, 2))]
+    earlier = dataset.get("LossyImageCompressionRatio")
+    ratios = [*([earlier] if earlier else []), ds(float(f"{ratio:.4g}"))]
     dataset.LossyImageCompression = "01"
     dataset.LossyImageCompressionRatio = ratios
     dataset.LossyImageCompressionMethod = ["ISO_10918_1"] * len(ratios)

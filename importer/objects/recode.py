@@ -7,12 +7,14 @@ from typing import Literal
 import pydicom
 from pydicom import Dataset
 from pydicom.uid import (
+    UID,
     ExplicitVRLittleEndian,
     ImplicitVRLittleEndian,
     JPEG2000Lossless,
     JPEGBaseline8Bit,
-    MultiFrameGrayscaleWordSecondaryCaptureImageStorage,
-    OphthalmicPhotography16BitImageStorage,
+    MultiFrameGrayscaleByteSecondaryCaptureImageStorage,
+    MultiFrameTrueColorSecondaryCaptureImageStorage,
+    OphthalmicPhotography8BitImageStorage,
 )
 
 from drivers.picture import Picture
@@ -22,10 +24,14 @@ Compression = Literal["as-stored", "uncompressed", "jpeg2000-lossless", "jpeg-ba
 
 UNCOMPRESSED = (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
 
-_SIXTEEN_BIT = (MultiFrameGrayscaleWordSecondaryCaptureImageStorage, OphthalmicPhotography16BitImageStorage)
+# Single-frame Secondary Capture is not among them: it also holds 16-bit colour.
+_ALWAYS_8_BIT = (
+    MultiFrameGrayscaleByteSecondaryCaptureImageStorage,
+    MultiFrameTrueColorSecondaryCaptureImageStorage,
+    OphthalmicPhotography8BitImageStorage,
+)
 _JPEG_QUALITY = 95
-_JPEG_LONGEST_SIDE = 65500  # libjpeg's limit
-_JPEG_2000_SHORTEST_SIDE = 32  # the encoder always halves a picture five times
+_JPEG_2000_SHORTEST_SIDE = 32  # pylibjpeg-openjpeg always halves a picture five times
 
 
 def syntaxes_for(sop_class: str, stored_syntax: str, compression: Compression) -> tuple[str, ...]:
@@ -34,7 +40,7 @@ def syntaxes_for(sop_class: str, stored_syntax: str, compression: Compression) -
         "as-stored": stored_syntax,
         "uncompressed": None,
         "jpeg2000-lossless": JPEG2000Lossless,
-        "jpeg-baseline": None if sop_class in _SIXTEEN_BIT else JPEGBaseline8Bit,
+        "jpeg-baseline": JPEGBaseline8Bit if sop_class in _ALWAYS_8_BIT else stored_syntax,
     }[compression]
     if preferred is None or preferred in UNCOMPRESSED or sop_class not in pixel_data.IMAGE_CLASSES:
         return UNCOMPRESSED
@@ -42,13 +48,7 @@ def syntaxes_for(sop_class: str, stored_syntax: str, compression: Compression) -
 
 
 def recode(path: Path, syntax: str) -> Dataset:
-    """The object under its own UID, in a syntax from `syntaxes_for`.
-
-    Pixels that the syntax cannot hold, which the class alone does not tell, come back in Explicit VR
-    Little Endian: go by the file meta.
-    """
-    if syntax not in (*UNCOMPRESSED, JPEG2000Lossless, JPEGBaseline8Bit):
-        raise ValueError(f"Objects cannot be written in the transfer syntax {syntax}.")
+    """The object under its own UID. ValueError for a syntax that cannot hold it."""
     stored = pydicom.dcmread(path)
     if stored.file_meta.TransferSyntaxUID == syntax:
         return stored
@@ -56,7 +56,7 @@ def recode(path: Path, syntax: str) -> Dataset:
     dataset = Dataset({element.tag: element for element in stored})
     dataset.file_meta = stored.file_meta
     if not _can_hold(syntax, dataset):
-        syntax = ExplicitVRLittleEndian
+        raise ValueError(f"This object cannot be written as {UID(syntax).name}.")
     if syntax == JPEGBaseline8Bit:
         _to_jpeg(dataset)
     elif syntax == JPEG2000Lossless:
@@ -64,17 +64,17 @@ def recode(path: Path, syntax: str) -> Dataset:
         pixel_data.set_compressed(dataset, streams, syntax, "YBR_RCT")
     elif dataset.file_meta.TransferSyntaxUID.is_compressed:
         pixel_data.set_samples(dataset, [picture.array().tobytes() for picture in _frames(dataset)])
-    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.file_meta.TransferSyntaxUID = UID(syntax)
     return dataset
 
 
 def _can_hold(syntax: str, dataset: Dataset) -> bool:
-    if "PixelData" not in dataset:
-        return syntax in UNCOMPRESSED
-    sides: tuple[int, int] = (dataset.Rows, dataset.Columns)
-    if syntax == JPEGBaseline8Bit:
-        return dataset.BitsAllocated == 8 and max(sides) <= _JPEG_LONGEST_SIDE
-    return syntax != JPEG2000Lossless or min(sides) >= _JPEG_2000_SHORTEST_SIDE
+    bits = dataset.get("BitsAllocated")
+    return syntax in UNCOMPRESSED or (syntax, bits) in (
+        (JPEGBaseline8Bit, 8),
+        (JPEG2000Lossless, 8),
+        (JPEG2000Lossless, 16),
+    )
 
 
 def _frames(dataset: Dataset) -> list[Picture]:
@@ -95,11 +95,16 @@ def _to_jpeg(dataset: Dataset) -> None:
 
 
 def _jpeg_2000(picture: Picture) -> bytes:
-    import openjpeg
+    from openjpeg.utils import encode_array
+    from PIL import Image
 
     is_colour = picture.channels == 3
+    if min(picture.width, picture.height) < _JPEG_2000_SHORTEST_SIDE:
+        output = io.BytesIO()
+        Image.fromarray(picture.array()).save(output, "JPEG2000", no_jp2=True, mct=int(is_colour))
+        return output.getvalue()
     rgb, grey = 1, 2  # OpenJPEG's colour spaces
-    stream: bytes = openjpeg.encode(
+    stream: bytes = encode_array(
         picture.array(),
         bits_stored=picture.bits,
         photometric_interpretation=rgb if is_colour else grey,

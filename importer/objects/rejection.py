@@ -7,12 +7,11 @@ from pydicom.uid import KeyObjectSelectionDocumentStorage
 
 from drivers.reading import Table
 from importer.clinic.codes import Code
-from importer.clinic.worklist import WorklistItem
 from importer.objects import exam_attributes as shared
 from importer.objects.common import importer_equipment, new_instance, series_references
 from importer.objects.context import CannotBuild, Context, Reference
 from importer.objects.pixel_data import IMAGE_CLASSES
-from importer.objects.values import code_item, code_items, da, identifier, item, reference_item, text, tm
+from importer.objects.values import code_item, da, item, reference_item, tm
 
 SOP_CLASS = KeyObjectSelectionDocumentStorage
 TITLE = Code("DCM", "113038", "Incorrect Modality Worklist Entry")
@@ -44,9 +43,7 @@ def build(rejected: Sequence[Reference], context: Context) -> Dataset:
         )
     )
     if context.exam.items:
-        requests = {(each.accession, each.requested_procedure_id): each for each in context.exam.items}
-        study = dataset.StudyInstanceUID
-        dataset.ReferencedRequestSequence = [_request(each, study) for each in requests.values()]
+        dataset.ReferencedRequestSequence = shared.referenced_requests(context.exam)
     return dataset
 
 
@@ -62,17 +59,4 @@ def _content(reference: Reference) -> Dataset:
         RelationshipType="CONTAINS",
         ValueType="IMAGE" if reference.sop_class in IMAGE_CLASSES else "COMPOSITE",
         ReferencedSOPSequence=[reference_item(reference.sop_class, reference.uid)],
-    )
-
-
-def _request(scheduled: WorklistItem, study_uid: str) -> Dataset:
-    return item(
-        StudyInstanceUID=study_uid,
-        ReferencedStudySequence=shared.referenced_studies([scheduled])[:1],
-        AccessionNumber=identifier(scheduled.accession, "SH"),
-        PlacerOrderNumberImagingServiceRequest=identifier(scheduled.placer_order),
-        FillerOrderNumberImagingServiceRequest=identifier(scheduled.filler_order),
-        RequestedProcedureID=identifier(scheduled.requested_procedure_id, "SH"),
-        RequestedProcedureDescription=text(scheduled.requested_procedure_description),
-        RequestedProcedureCodeSequence=code_items(scheduled.requested_procedure_codes[:1]),
     )

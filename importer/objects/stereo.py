@@ -24,6 +24,9 @@ def build(left: Reference, right: Reference, context: Context) -> Dataset:
             RightImageSequence=[reference_item(right.sop_class, right.uid)],
         )
     ]
+    del dataset.ContentDate, dataset.ContentTime
+    # The IOD requires Referenced Series Sequence, which dciodvfy accepts only beside a general reference.
+    dataset.ReferencedImageSequence = [reference_item(each.sop_class, each.uid) for each in (left, right)]
     dataset.ReferencedSeriesSequence = series_references((left, right), "ReferencedInstanceSequence")
     return dataset
 

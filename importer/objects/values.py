@@ -8,6 +8,7 @@ from datetime import date, datetime
 from typing import Any, Literal
 
 from pydicom import Dataset
+from pydicom.datadict import dictionary_VR
 
 from importer.clinic.codes import Code
 from importer.clinic.worklist import Issuer
@@ -24,7 +25,8 @@ _UNIVERSAL_ID_TYPES = frozenset({"DNS", "EUI64", "ISO", "URI", "UUID", "X400", "
 def item(**attributes: Any) -> Dataset:
     """A dataset of these attributes, by keyword."""
     dataset = Dataset()
-    dataset.update(attributes)
+    for keyword, value in attributes.items():
+        dataset.add_new(keyword, dictionary_VR(keyword), value)
     return dataset
 
 

@@ -4,8 +4,12 @@ import io
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta, timezone
 
+import numpy as np
+import pikepdf
 import pydicom
+from PIL import Image
 
+from drivers.picture import Picture
 from importer.clinic.codes import Code
 from importer.clinic.exam import Exam, new_uid, study_for
 from importer.clinic.patient import Patient
@@ -74,3 +78,30 @@ def reread(dataset):
     file = io.BytesIO()
     dataset.save_as(file, enforce_file_format=True)
     return pydicom.dcmread(io.BytesIO(file.getvalue()))
+
+
+def a_pdf(*lines, colour="0 0 0", **saving):
+    """One page a line."""
+    pdf = pikepdf.new()
+    font = pikepdf.Dictionary(
+        Type=pikepdf.Name.Font, Subtype=pikepdf.Name.Type1, BaseFont=pikepdf.Name.Courier
+    )
+    for line in lines:
+        page = pdf.add_blank_page()
+        page.Resources = pikepdf.Dictionary(Font=pikepdf.Dictionary(F=font))
+        page.Contents = pdf.make_stream(f"BT {colour} rg /F 40 Tf 72 700 Td ({line}) Tj ET".encode())
+    file = io.BytesIO()
+    pdf.save(file, static_id=True, **saving)
+    return file.getvalue()
+
+
+def a_picture(channels=3, bits=8, size=(45, 63), jpeg=False):
+    """A ramp that differs in each channel. The odd size needs padding."""
+    rows, columns = np.indices(size) / max(size)
+    ramps = np.dstack((rows, columns, 1 - rows)) if channels == 3 else (rows + columns) / 2
+    pixels = (ramps * (2**bits - 1)).astype(f"u{bits // 8}")
+    if not jpeg:
+        return Picture.of(pixels)
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "JPEG", quality=95)
+    return Picture(size[1], size[0], channels, 8, file.getvalue(), True, pixels.size / file.tell())

@@ -44,7 +44,7 @@ def bmp(data: bytes) -> Ending:
     row = (abs(width) * bits + 31) // 32 * 4
     end = start + (row * abs(height) if compression in (0, 3, 6) else stated_size)
     # Some writers leave out the last row's padding.
-    return Ending.CUT_OFF if end - 3 > len(data) or not width else _raw_ending(data[start:end], row)
+    return Ending.CUT_OFF if end - 3 > len(data) or not width * height else _raw_ending(data[start:end], row)
 
 
 def tiff(data: bytes) -> Ending:
@@ -68,6 +68,8 @@ def _directories(data: bytes) -> Iterator[Tags]:
         first = at + struct.calcsize(order + count)
         end = first + entries * entry.size
         (at,) = struct.unpack_from(order + offset, data, end)
+        if not any(data[end - entry.size : end]) and not data[end:].strip(b"\0"):
+            yield {}  # the directory runs into preallocated space
         tags = {}
         for place in range(first, end, entry.size):
             tag, kind, values, pointer = entry.unpack_from(data, place)
@@ -86,6 +88,8 @@ def _page_ending(data: bytes, tags: Tags) -> Ending:
     end = max(start + size for start, size in zip(starts, sizes, strict=False))
     if end > len(data):
         return Ending.CUT_OFF
+    if any(data[end : end + 64]):  # the writer has gone on past the pixels
+        return Ending.WHOLE
     if tags.get(_COMPRESSION, (1,)) != (1,):
         return Ending.WHOLE if any(data[max(starts) : end][-64:]) else Ending.BLANK
     bits = tags.get(_BITS, (1,))[0] * tags.get(_SAMPLES, (1,))[0]

@@ -56,7 +56,7 @@ class Stream:
 
 def parse(data: bytes) -> Stream | None:
     """None without an end marker after a scan. Segments are skipped whole: a thumbnail has its own end."""
-    segments = []
+    segments: list[tuple[int, bytes]] = []
     at, scan_start = 2, 0
     while found := _MARKER.search(data, at):
         marker, at = found[0][1], found.end()

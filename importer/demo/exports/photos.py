@@ -14,7 +14,7 @@ _SIDE = 1200
 _FOVEA = (0.47, 0.51)
 _DISC = (0.77, 0.48)
 # The vessels that leave the disc upwards, mirrored below: heading and bend in radians, length and width.
-_TRUNKS = ((1.65, 0.075, 44, 11.0), (1.0, -0.02, 20, 7.0), (2.7, 0.03, 11, 2.5))
+_TRUNKS = ((1.6, 0.115, 46, 12.0), (1.0, -0.05, 20, 7.0), (2.6, 0.1, 11, 2.5))
 _STEP = 18
 
 
@@ -49,10 +49,10 @@ def _retina(rng: random.Random) -> Image.Image:
     mottle = np.asarray(coarse.resize((_SIDE, _SIDE), Image.Resampling.BICUBIC), np.float32) / 255
     light = (1 - 1.7 * _distance((0.54, 0.5)) ** 2) * (0.97 + 0.05 * mottle)
     light *= 1 - 0.36 * np.exp(-((_distance(_FOVEA) / 0.065) ** 2))
-    pixels = light[..., None] * np.float32([rng.uniform(205, 228), rng.uniform(88, 106), 46])
+    pixels = light[..., None] * np.array([rng.uniform(205, 228), rng.uniform(88, 106), 46])
     for radius, colour in ((0.058, (250, 178, 104)), (rng.uniform(0.018, 0.03), (255, 226, 168))):
         cover = np.clip((radius - _distance(_DISC)) / 0.014 + 0.5, 0, 1)[..., None]
-        pixels += cover * (np.float32(colour) - pixels)
+        pixels += cover * (np.array(colour) - pixels)
     return Image.fromarray(pixels.clip(0, 255).astype(np.uint8))
 
 
@@ -67,14 +67,15 @@ def _vessel(
 ) -> None:
     (x, y), (heading, bend) = start, course
     for step in range(steps):
-        end = (x + _STEP * math.cos(heading), y - _STEP * math.sin(heading))
+        wavering = heading + rng.gauss(0, 0.13)
+        end = (x + _STEP * math.cos(wavering), y - _STEP * math.sin(wavering))
         if math.dist(end, (_FOVEA[0] * _SIDE, _FOVEA[1] * _SIDE)) < 0.07 * _SIDE:
             return  # the fovea has no vessels
         draw.line((x, y, *end), strength, max(round(width), 1))
         draw.circle(end, max(width / 2 - 0.5, 0), strength)
         x, y = end
-        heading += 2.6 * bend * (1 - step / steps) ** 2 + rng.gauss(0, 0.07)
+        heading += bend * (1 - step / steps) ** 2 + rng.gauss(0, 0.02)
         width *= 0.975
         if step > 4 and width > 2.5 and rng.random() < 0.2:
-            side = (heading + rng.choice((-1, 1)) * rng.uniform(0.6, 1.1), rng.gauss(0, 0.02))
+            side = (heading + rng.choice((-1, 1)) * rng.uniform(0.6, 1.1), rng.gauss(0, 0.08))
             _vessel(draw, rng, end, side, rng.randint(7, 16), width * 0.5, strength - 15)
