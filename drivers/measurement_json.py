@@ -15,7 +15,7 @@ def as_json(measured: Measurements) -> Json:
         if each.kind in ("autorefraction", "lensometry") and not each.near and each.kind not in found:
             found[each.kind] = _refraction(each)
         elif each.lenses:
-            found.setdefault("subjective", []).append({"type": each.name or each.kind, **_refraction(each)})
+            found.setdefault("subjective", []).append(_subjective(each, measured))
         if each.acuity:
             values: Json = {eye: asdict(acuity) for eye, acuity in each.acuity.items()}
             found.setdefault("acuity", []).append({"type": each.name or each.kind, **values})
@@ -36,6 +36,16 @@ def as_json(measured: Measurements) -> Json:
     return {key: value for key, value in found.items() if value}
 
 
+def _subjective(each: Refraction, measured: Measurements) -> Json:
+    """A derived addition shows with both the far and the near lens that it comes from."""
+    found = {"type": each.name or each.kind, **_refraction(each)}
+    for far in measured.refractions:
+        if each.near and not far.near and far.name == each.name:
+            for side in far.lenses.keys() & each.lenses.keys():
+                found[side] |= _present({"add_derived": far.lenses[side].add_derived})
+    return found
+
+
 def _refraction(each: Refraction) -> Json:
     lenses = each.lenses
     found: Json = {side: _lens(lenses[side]) if side in lenses else None for side in SIDES}
@@ -47,12 +57,12 @@ def _refraction(each: Refraction) -> Json:
     others = {
         "single": _lens(each.unsided[0]) if each.unsided else None,
         "pd": each.pd,
+        "pd_right": each.half_pd.get("R"),
+        "pd_left": each.half_pd.get("L"),
         "near_pd": each.near_pd,
         "vertex_distance": each.vertex_distance,
         "distance_cm": each.distance_cm,
     }
-    if each.kind == "autorefraction":
-        others |= {"pd_right" if side == "R" else "pd_left": lens.pd for side, lens in lenses.items()}
     return found | _present(others) | _passed_on(each.passed_on)
 
 

@@ -75,6 +75,8 @@ def _refraction(each: Refraction, working_distance_cm: float | None) -> Table:
     has_add = any(lens.add or lens.add_derived for lens in each.lenses.values())
     facts = (
         _plain(each.pd, "PD {} mm"),
+        _plain(each.half_pd.get("R"), "Right PD {} mm"),
+        _plain(each.half_pd.get("L"), "Left PD {} mm"),
         _plain(each.near_pd, "Near PD {} mm"),
         _plain(each.vertex_distance, "Vertex distance {} mm"),
         _plain(each.distance_cm, "Test distance {} cm"),

@@ -93,6 +93,7 @@ class Refraction:
     acuity: Mapping[Eye, Acuity] = field(default_factory=dict)
     pd: float | None = None
     near_pd: float | None = None
+    half_pd: Mapping[Side, float] = field(default_factory=dict)  # a refractor's, even for an unmeasured eye
     vertex_distance: float | None = None
     distance_cm: float | None = None
     near: bool = False
@@ -100,6 +101,7 @@ class Refraction:
 
     def __post_init__(self) -> None:
         _check("A pupillary distance", 10, 120, self.pd, self.near_pd)
+        _check("A half pupillary distance", 1, 70, *self.half_pd.values())
         _check("A vertex distance", 0, 30, self.vertex_distance)
         _check("A test distance in cm", 1, 10_000, self.distance_cm)
 

@@ -138,7 +138,7 @@ def _at_distance(empty: Refraction, node: Node, position: int, options: Options)
             eye["Sph"], eye["Cyl"], eye["Axis"], prism=prism, pd=written.length(node[f"PD/{side}"])
         )
 
-    distance = written.length(node["Distance"])
+    distance = written.centimetres(node["Distance"], (node / "Distance").attribute("unit"))
     acuities = ((eye, node / "VA" / eye) for eye in EYES)
     return replace(
         empty,

@@ -58,13 +58,6 @@ def _lens(node: Node, side: Side | None, pd: str | None = None) -> Lens | None:
     )
 
 
-def _centimetres(text: str | None) -> float | None:
-    """A working distance, which the instrument can be set to give in inches."""
-    figure, inch, _ = (text or "").lower().partition("in")
-    value = written.length(figure)
-    return round(value * 2.54) if value and inch else value
-
-
 def _last(nodes: list[Node]) -> Node:
     return nodes[-1] if nodes else Node(None)
 
@@ -101,7 +94,7 @@ def _data(root: Node, options: Options) -> tuple[Measurements, tuple[str, ...]]:
         written.for_sides(lambda side: _data_thickness(root / side)),
         size("CS"),
         size("PS"),
-        _centimetres(root["R/SR/WorkingDistance"] or root["L/SR/WorkingDistance"]),
+        written.centimetres(root["R/SR/WorkingDistance"] or root["L/SR/WorkingDistance"]),
     )
     return measured, (
         *xml_parts.failures("refraction", lambda side: root / side / "AR", refractions[0].lenses),
@@ -116,9 +109,7 @@ def _data_autorefraction(root: Node) -> Refraction:
     pd = _last((root / "PD").all("PDList"))
     return replace(
         found,
-        stated={
-            side: replace(lens, pd=written.length(pd[f"{side}PD"])) for side, lens in found.stated.items()
-        },
+        half_pd=written.for_sides(lambda side: written.length(pd[f"{side}PD"])),
         pd=written.length(pd["FarPD"]),
         near_pd=written.length(pd["NearPD"]),
         vertex_distance=written.number(root["VD"]),
@@ -151,8 +142,12 @@ def _phoropter(measure: Node, options: Options) -> Measurements:
     nodes = (measure / "Phoropter").all("Corrected")
     found = [_corrected(node, options) for node in nodes]
     near = {each.name: each for each in found if each.near}
-    own = (node for node, each in zip(nodes, found, strict=True) if each and not each.passed_on)
-    distances = {_centimetres(node["WorkingDistance"]) for node in own} - {None}
+    own = (
+        node / "WorkingDistance"
+        for node, each in zip(nodes, found, strict=True)
+        if each and not each.passed_on
+    )
+    distances = {written.centimetres(each.text, each.attribute("unit")) for each in own} - {None}
 
     def pressure(side: Side) -> Pressure:
         eye = measure / "TM" / side

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any, Literal, TypeVar
@@ -15,6 +16,7 @@ K = TypeVar("K")
 
 _BLANK = re.compile(r"[\s?*_.,-]*")
 _NUMBER = re.compile(r"([+-]?)\s*([0-9]{1,6}(?:[.,][0-9]*)?|[.,][0-9]+)\s*(?:D|mm|cm|[uµμ]m|mmHg|°)?")
+_CENTIMETRES_PER = {"mm": 0.1, "cm": 1, "m": 100, "in": 2.54, "inch": 2.54, "ft": 30.48}
 _HORIZONTAL: dict[str, Literal["in", "out"]] = {"i": "in", "in": "in", "o": "out", "out": "out"}
 _VERTICAL: dict[str, Literal["up", "down"]] = {"u": "up", "up": "up", "d": "down", "down": "down"}
 
@@ -32,6 +34,14 @@ def number(text: str | None) -> float | None:
 def length(text: str | None) -> float | None:
     """A distance or diameter, for which instruments write zero when they have none."""
     return number(text) or None
+
+
+def centimetres(text: str | None, unit: str = "") -> float | None:
+    """A viewing distance, whose unit may follow the figure. An unknown unit gives none."""
+    figure = (text or "").rstrip(string.ascii_letters)
+    unit = (text or "").removeprefix(figure) or unit or "cm"
+    value = (number(figure) or 0) * _CENTIMETRES_PER.get(unit.lower(), 0)
+    return round(value, 1) or None
 
 
 def micrometres(text: str | None) -> float | None:

@@ -1,6 +1,7 @@
 """Measurements or findings → one searchable PDF/A-1a report, as Encapsulated PDF."""
 
 import re
+import textwrap
 from typing import Any
 
 from pydicom import Dataset
@@ -9,6 +10,7 @@ from drivers.reading import Reading, Table
 from importer.objects import document
 from importer.objects.context import Context, Part, Profile
 
+_COLUMNS = 90  # of findings; typst lets a longer word run off the page
 _MINOR = re.compile("passed on|acuity|diameters", re.IGNORECASE)
 _SEXES = {"F": "Female", "M": "Male", "O": "Other"}
 
@@ -63,6 +65,8 @@ def _content(title: str, tables: tuple[Table, ...], reading: Reading, context: C
         "identity": [pair for pair in identity.items() if pair[1]],
         "facts": [pair for pair in facts.items() if pair[1]],
         "tables": [vars(each) for each in tables],
-        "findings": reading.findings.expandtabs().splitlines(),
+        "findings": [
+            row for line in reading.findings.splitlines() for row in textwrap.wrap(line, _COLUMNS) or [""]
+        ],
         "warnings": reading.warnings,
     }

@@ -42,7 +42,7 @@ def autorefraction(records: list[str], vertex_distance: str | None, unknown: lis
     stated, readings = {}, {}
     for side in SIDES:
         rows = [_fields(_LENS + "(.{0,2})", record) for record in _coded(records, f"O{side}")]
-        medians = [row for row in rows if not row[3].strip()]
+        medians = [row for row in rows if not row[3]]
         if len(medians) == 1:
             rows.remove(medians[0])
             stated[side] = written.lens(*medians[0][:3])
