@@ -103,6 +103,12 @@ class Outbox:
     def set_lossy(self, message: Message, lossy: bool) -> None:
         self._db.run("UPDATE outbox SET lossy = ? WHERE id = ?", lossy, message.id)
 
+    def waive_commitment(self, peer: str) -> None:
+        self._db.run(
+            "UPDATE outbox SET wants_commitment = 0, detail = '' WHERE state = 'sent' AND wants_commitment AND peer = ?",
+            peer,
+        )
+
     def record_request(self, transaction_uid: str, messages: Sequence[Message], now: datetime) -> None:
         self._db.run_many(
             "INSERT INTO commitment_requests (transaction_uid, message, asked_at) VALUES (?, ?, ?)",

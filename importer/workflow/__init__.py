@@ -1,0 +1,1 @@
+"""The use cases: take in, start, assign, finish, correct, deliver, keep."""

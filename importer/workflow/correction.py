@@ -1,0 +1,126 @@
+"""Moving a finished exam's results to the right patient. Released objects never change."""
+
+from dataclasses import replace
+
+from drivers.reading import Unreadable
+from importer.clinic.actor import Actor
+from importer.clinic.capture import Capture, DicomObject, Part
+from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY
+from importer.clinic.exam import Exam, new_uid
+from importer.clinic.rules import Invalid, NeedsConfirmation, Refused
+from importer.objects import rejection
+from importer.workflow import announcing, exams, placing, readings, release
+from importer.workflow.site import Site
+
+_NOTE = Part("rejection", "report", rejection.SOP_CLASS, "Rejection note")
+
+
+def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[str]]:
+    """The exam that would take the wrong one's place, and what speaks against it."""
+    wrong = site.exam(exam_id)
+    if wrong.corrected_by:
+        raise Refused("This exam has already been corrected.")
+    if wrong.status != "completed":
+        raise Refused("Only a finished exam needs a correction. Discontinue an open one.")
+    right = exams.compose(site, wrong.instrument, choice, wrong.operator)
+    if right.patient == wrong.patient and right.items == wrong.items:
+        raise Invalid("That is the patient and worklist item that the exam already has.")
+    study = right.study
+    right = replace(
+        right,
+        # What was done, when, and to which eye stays true.
+        study=replace(study, started_at=wrong.started_at) if study.started_at == right.started_at else study,
+        started_at=wrong.started_at,
+        protocols=right.protocols or wrong.protocols,
+        contrast=wrong.contrast,
+        corrects=wrong.id,
+    )
+    found = (each for capture in _captures(site, wrong) for each in placing.objections(site, capture, right))
+    return right, list(dict.fromkeys(found))
+
+
+def correct(site: Site, actor: Actor, exam_id: str, choice: exams.Choice, *, confirm: bool = False) -> Exam:
+    """The new, finished exam of the right patient."""
+    store = site.store
+    with site.changing(site.exam(exam_id).instrument):
+        right, doubts = propose(site, exam_id, choice)
+        if doubts and not confirm:
+            raise NeedsConfirmation(f"{' '.join(doubts)} Confirm that it belongs to {right.patient.display_name}.")
+        wrong = replace(site.exam(exam_id), corrected_by=right.id)
+        before = store.objects.of_exam(wrong.id)
+        captures = [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
+        right, objects = release.build(site, right, captures, _drafts(site, right, captures, before))
+        sent = [each for each in before if each.state == "released"]
+        note = _write_note(site, wrong, sent) if sent else None
+        with store.transaction():
+            _withdraw(site, wrong, sent, note)
+            site.audit(actor, "correct", " ".join((f"results moved to exam {right.id}", *doubts)), exam=wrong)
+            site.audit(actor, "correct", f"results taken from exam {wrong.id}", exam=right)
+            release.commit(site, right, objects, captures)
+            store.write_exam_record(wrong)
+    site.signals.outbox.fire()
+    return right
+
+
+def holders(site: Site, exam: Exam) -> list[str]:
+    """The peers that have, or may have, any of the exam's results."""
+    notes = {each.uid for each in site.store.objects.of_exam(exam.id) if each.part == _NOTE}
+    messages = site.store.outbox.of_exam(exam.id)
+    return sorted({m.peer for m in messages if m.kind == "c-store" and m.offered and m.uid not in notes})
+
+
+def _captures(site: Site, exam: Exam) -> list[Capture]:
+    return [each for each in site.store.captures.of_exam(exam.id) if each.state == "assigned"]
+
+
+def _moved(site: Site, capture: Capture, before: list[DicomObject], right: Exam) -> Capture:
+    try:
+        summary = readings.reading_of(site, capture)[0]
+    except Unreadable as error:
+        raise Refused(f"The original capture cannot be read, so no new objects can be made. {error}") from None
+    eye = next((each.eye for each in before if each.capture_id == capture.id and each.eye), capture.eye)
+    return replace(capture, exam_id=right.id, summary=summary, eye=eye)
+
+
+def _drafts(site: Site, right: Exam, captures: list[Capture], before: list[DicomObject]) -> list[DicomObject]:
+    """New UIDs, with the ticks, rejections and stereo pairs of the old objects."""
+    earlier = {(each.capture_id, each.part.key): each for each in before}
+    drafts, new_uids = [], {}
+    for draft in (draft for capture in captures for draft in placing.drafts_for(site, capture, right)):
+        if old := earlier.get((draft.capture_id, draft.part.key)):
+            draft, new_uids[old.uid] = replace(draft, key_object=old.key_object, rejected=old.rejected), draft.uid
+        drafts.append(draft)
+    for old in before:
+        if old.stereo and not old.rejected and new_uids.keys() >= set(old.stereo):
+            pair = (new_uids[old.stereo[0]], new_uids[old.stereo[1]])
+            drafts.append(DicomObject(new_uid(), right.id, old.part, key_object=old.key_object, stereo=pair))
+    return drafts
+
+
+def _write_note(site: Site, wrong: Exam, sent: list[DicomObject]) -> DicomObject:
+    writer, draft = release.Writer(site, wrong), DicomObject(new_uid(), wrong.id, _NOTE)
+    context = writer.context(draft, site.clock.now(), None)
+    note = writer.write(draft, context, rejection.build([announcing.reference(each) for each in sent], context))
+    site.store.files.sync([note.file] if note.file else [])
+    return note
+
+
+def _withdraw(site: Site, wrong: Exam, sent: list[DicomObject], note: DicomObject | None) -> None:
+    store, now = site.store, site.clock.now()
+    store.exams.save(wrong)
+    store.objects.save(*(replace(each, state="withdrawn") for each in sent))
+    for message in store.outbox.of_exam(wrong.id):
+        is_owed = message.state in ("queued", "failed")
+        if message.kind == "c-store" and (is_owed or (message.state == "sent" and message.wants_commitment)):
+            store.outbox.set_state(message, "cancelled", "", now)
+        elif message.kind == "n-set" and is_owed and not message.offered:
+            # The peer has not heard COMPLETED, which could never be taken back.
+            store.outbox.set_state(message, "cancelled", "", now)
+            reason = DISCONTINUATION_REASONS[WRONG_WORKLIST_ENTRY]
+            announcing.queue_ending(site, replace(wrong, status="discontinued", reason=reason), message.peer)
+    if note:
+        store.objects.save(note)
+        for peer in site.settings.peers_with("archive"):
+            # Without commitment: an archive that honours the note hides it along with the objects.
+            store.outbox.add(peer, "c-store", wrong.id, note.uid, now)
+    announcing.announce(site, wrong)

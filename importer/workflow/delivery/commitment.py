@@ -1,0 +1,60 @@
+"""Asking one peer to commit what it was sent, and taking its reports."""
+
+import functools
+import threading
+
+from importer.clinic.exam import new_uid
+from importer.network import commitment
+from importer.workflow.delivery.lane import Lane, tell_pages
+from importer.workflow.site import Site
+
+_BATCH = 200
+
+
+def take_report(site: Site, report: commitment.Report) -> bool:
+    """Whether the transaction is ours. What the report does not list as committed is sent again."""
+    outbox, now = site.store.outbox, site.clock.now()
+    with site.store.transaction():
+        if (messages := outbox.asked_about(report.transaction_uid)) is None:
+            return False
+        for message in messages:
+            if message.uid in report.committed:
+                outbox.set_state(message, "committed", "", now)
+            else:
+                reason = report.failed.get(message.uid)
+                why = f"reason {reason:04X}" if reason else "its report left the object out"
+                outbox.set_state(message, "queued", f"{message.peer} did not commit it ({why}).", now)
+    if answered := site.awaited_reports.get(report.transaction_uid):
+        answered.set()
+    site.signals.outbox.fire()
+    tell_pages(site, messages)
+    return True
+
+
+class CommitmentLane(Lane):
+    activity = "commitment"
+
+    def work(self) -> bool:
+        site, outbox = self.site, self.site.store.outbox
+        settings, transaction_uid = site.settings.peers[self.peer], new_uid()
+        with site.store.transaction():
+            if not (due := outbox.uncommitted(self.peer, self.resting(), _BATCH)):
+                return False
+            if "commitment" not in settings.roles:
+                outbox.waive_commitment(self.peer)
+                return True
+            outbox.record_request(transaction_uid, due, site.clock.now())
+        references = [(each.part.sop_class, each.uid) for m in due if (each := site.store.objects.get(m.uid))]
+        on_report = functools.partial(take_report, site)
+        answered = site.awaited_reports[transaction_uid] = threading.Event()
+        try:
+            outcome = commitment.request(site.peer(self.peer), transaction_uid, references, on_report, answered)
+        finally:
+            del site.awaited_reports[transaction_uid]
+        # Asked again later if no report comes. One that was answered, and sent again, is asked about at once.
+        for message in outbox.asked_about(transaction_uid) or ():
+            self.rest(message, first=1 if outcome.result == "retry" else settings.commitment_seconds)
+        if outcome.result in ("retry", "refused"):
+            outbox.set_detail(due, outcome.detail)
+            tell_pages(site, due)
+        return True
