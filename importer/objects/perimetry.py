@@ -46,6 +46,7 @@ def build(reading: Reading, part: Part, context: Context) -> Dataset:
     dataset = new_object(SOP_CLASS, reading, context, "OPV")
     for keyword in ("Manufacturer", "ManufacturerModelName", "DeviceSerialNumber", "SoftwareVersions"):
         setattr(dataset, keyword, dataset.get(keyword) or NOT_STATED)
+    del dataset.ContentDate, dataset.ContentTime  # not of this IOD
     dataset.PerformedProtocolCodeSequence = _protocols(field, context.exam.protocols)
     for module in (_parameters, _reliability, _measurements, _results, _clinical_information):
         dataset.update(module(field))
@@ -177,16 +178,17 @@ def _point(point: Point, with_normals: bool) -> Dataset:
         found.RetestStimulusSeen = _flag(point.retest_db != NOT_SEEN)
         found.RetestSensitivityValue = max(point.retest_db, 0)
     if with_normals:
+        # Every point needs an item. The blind spot has no deviation, and Zeiss writes 0 there.
         deviations = item(
-            AgeCorrectedSensitivityDeviationValue=point.td,
-            AgeCorrectedSensitivityDeviationProbabilityValue=point.td_p,
+            AgeCorrectedSensitivityDeviationValue=point.td or 0,
+            AgeCorrectedSensitivityDeviationProbabilityValue=point.td_p or 0,
             **_flagged(
                 "GeneralizedDefectCorrectedSensitivityDeviationFlag",
                 GeneralizedDefectCorrectedSensitivityDeviationValue=point.pd,
                 GeneralizedDefectCorrectedSensitivityDeviationProbabilityValue=point.pd_p,
             ),
         )
-        found.VisualFieldTestPointNormalsSequence = [] if point.td is None else [deviations]
+        found.VisualFieldTestPointNormalsSequence = [deviations]
     return found
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydicom import Dataset
 
-from drivers.reading import Table
-from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField
+from drivers.reading import Eye, Table
+from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField, blind_spot
 from importer.clinic.codes import Code
 from importer.objects import perimetry_codes as codes
 
@@ -14,6 +14,7 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
     """Empty for an object of another kind."""
     if "VisualFieldTestPointSequence" not in dataset:
         return ()
+    eye = dataset.get("MeasurementLaterality") or None
     protocols = dataset.get("PerformedProtocolCodeSequence") or []
     fixation, trials = _first(dataset, "FixationSequence"), _first(dataset, "VisualFieldCatchTrialSequence")
     results = _first(dataset, "ResultsNormalsSequence")
@@ -25,7 +26,7 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
         each for each in indices if _first(each, "ConceptNameCodeSequence").get("CodeValue") == codes.VFI.code
     )
     return VisualField(
-        eye=dataset.get("MeasurementLaterality") or None,
+        eye=eye,
         pattern=_name(codes.PATTERNS, protocols),
         strategy=_name(codes.STRATEGIES, protocols),
         fixation_losses=_rate(
@@ -49,7 +50,7 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
         sf_p=dataset.get("ShortTermFluctuationProbability"),
         cpsd=dataset.get("CorrectedLocalizedDeviationFromNormal"),
         cpsd_p=dataset.get("CorrectedLocalizedDeviationFromNormalProbability"),
-        points=tuple(map(_point, dataset.VisualFieldTestPointSequence)),
+        points=tuple(_point(each, eye) for each in dataset.VisualFieldTestPointSequence),
     ).tables()
 
 
@@ -73,11 +74,12 @@ def _rate(holder: Dataset, name: str, errors: str, trials: str) -> Rate | None:
     return Rate(holder.get(errors), holder.get(trials), excessive=excessive) if trials in holder else None
 
 
-def _point(stored: Dataset) -> Point:
-    normals = _first(stored, "VisualFieldTestPointNormalsSequence")
+def _point(stored: Dataset, eye: Eye | None) -> Point:
+    at = round(stored.VisualFieldTestPointXCoordinate), round(stored.VisualFieldTestPointYCoordinate)
+    blank = eye and at in blind_spot(eye)
+    normals = Dataset() if blank else _first(stored, "VisualFieldTestPointNormalsSequence")
     return Point(
-        round(stored.VisualFieldTestPointXCoordinate),
-        round(stored.VisualFieldTestPointYCoordinate),
+        *at,
         NOT_SEEN if stored.StimulusResults == "NOT SEEN" else round(stored.SensitivityValue),
         NOT_SEEN
         if stored.get("RetestStimulusSeen") == "NO"

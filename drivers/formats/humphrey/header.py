@@ -52,6 +52,10 @@ LABEL = re.compile(
 # The HFA3 adds the pattern to an index's name: "MD24-2:".
 AFTER_INDEX = r"(?: ?\d\d ?- ?\dC? ?[:;.]| ?[:;]|(?=\s))[ \t]*"
 
+# The phrases of a bitmap that are worth reading twice.
+IDENTITY = re.compile(r"(Name|Patient|\b[I1l]D|DOB|Birth|Eye) ?[:;]|^\W*[O0][DS]\b", re.IGNORECASE)
+VALUES = re.compile(r"Losses|Errors|Duration|Date|Time|Age|HFA|VF|MD|PS|SF|\d ?(dB|mm|- ?\dC? ?T)")
+
 
 def is_report(text: str) -> bool:
     words = terms.letters(text)
@@ -116,7 +120,7 @@ def _pattern(found: re.Match[str]) -> str | None:
 
 
 def _eye(text: str, labelled: set[str]) -> Eye | None:
-    in_bar = re.findall(r"(?<!\w)[O0]([DS])\W+Single ?Field", text, re.IGNORECASE)
+    in_bar = re.findall(r"(?<!\w)[O0]([DS])\W+Single", text, re.IGNORECASE)
     eyes = {EYES.get(terms.letters(word)) for word in (*labelled, *(f"O{side}" for side in in_bar))} - {None}
     return "B" if len(eyes) > 1 else next(iter(eyes), None)
 
@@ -150,7 +154,7 @@ def _conditions(values: dict[str, str]) -> dict[str, Any]:
 
 
 def _rate(printed: str) -> Rate | None:
-    found = re.fullmatch(r"(?:(\d+) ?/ ?(\d+)|(\d+) ?%) ?(X ?X|X)?", printed.upper())
+    found = re.fullmatch(r"(?:(\d+) ?/ ?(\d+)|(\d+) ?%)[ .]?(X ?X|X)?", printed.upper())
     if not found:
         return None
     excessive = bool(found[4])

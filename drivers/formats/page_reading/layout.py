@@ -16,6 +16,7 @@ Box = tuple[int, int, int, int]  # left, top, width, height
 
 WORKING_SIDE = 1900  # pixels; enough to tell letters apart, and it turns a printer's halftone back into grey
 INK = 205  # paler than this is paper; the HFA3 prints values in pale colours
+DARK_INK = 140  # at which the letters of a blurred word still stand apart
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,6 @@ class Page:
     small: Pixels
     letter: int  # the usual height of a letter in `small`
 
-    def turned_over(self) -> "Page":
-        return Page(
-            cv2.rotate(self.grey, cv2.ROTATE_180), cv2.rotate(self.small, cv2.ROTATE_180), self.letter
-        )
-
 
 def page_of(picture: Picture) -> Page | None:
     """None where there is nothing like text."""
@@ -46,7 +42,7 @@ def page_of(picture: Picture) -> Page | None:
     small = _reduced(grey)
     if (paper := float(np.percentile(small[::4, ::4], 75))) < 250:
         grey, small = (cv2.convertScaleAbs(each, alpha=255 / max(paper, 1)) for each in (grey, small))
-    shapes = _shapes(small < INK)
+    shapes = _shapes(small < DARK_INK)
     letters = shapes[(shapes[:, 2:4].min(axis=1) >= 4) & (shapes[:, 2:4].max(axis=1) <= 80)]
     if len(letters) < 8:
         return None
@@ -59,7 +55,24 @@ def page_of(picture: Picture) -> Page | None:
     return Page(grey, small, letter)
 
 
-def phrases(page: Page) -> list[Phrase]:
+def either_way_up(page: Page) -> Iterator[list[Phrase]]:
+    """The phrases with the page one way up, then the other. Labels line up on the left, which goes first."""
+
+    def aligned(edges: list[int]) -> int:
+        return int((np.abs(np.subtract.outer(edges, edges)) <= 2).sum())
+
+    as_it_lies = _phrases(page)
+    boxes = [phrase.box for phrase in as_it_lies if phrase.box[2] > 4 * page.letter][:500]
+    upright = aligned([box[0] for box in boxes]) >= aligned([box[0] + box[2] for box in boxes])
+    if upright:
+        yield as_it_lies
+    grey, small = (cv2.rotate(each, cv2.ROTATE_180) for each in (page.grey, page.small))
+    yield _phrases(Page(grey, small, page.letter))
+    if not upright:
+        yield as_it_lies
+
+
+def _phrases(page: Page) -> list[Phrase]:
     """In reading order, without rules, frames and plots."""
     grey, small = _without_bars(page)
     scale = grey.shape[1] / small.shape[1]

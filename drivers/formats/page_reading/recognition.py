@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -17,8 +18,12 @@ from drivers.picture import Picture
 MAX_PHRASES = 300
 # Each pass shows Tesseract the letters at another height and sharpness, so that it errs differently.
 PASSES = ((26, 0.9), (19, 0.0), (33, 1.6))
-SURE = 80  # Tesseract's confidence, below which a word counts only if every pass agrees on it
-UNSURE = 35  # below this in every pass, not even then
+SURE_OF_IDENTITY = 80  # Tesseract's confidence, below which a word about the patient is left out
+SURE_OF_NUMBER = 50  # below this, a number counts only if all three passes spell its phrase alike
+# Words of a closed vocabulary, which a misreading does not turn into another of them.
+FIXED = re.compile(r"\S*:|[O0][DS]|Right|Left|(dB)?P?<.*|(10|5|2|1|0[.,]5)%", re.IGNORECASE)
+# In an ID or a date, these letters may as well be digits.
+LOOKS_LIKE_A_DIGIT = re.compile(r"\d[OoIl|]|[OoIl|]\d")
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,13 @@ class Word:
     confidence: float
 
 
-def read(picture: Picture, is_wanted: Callable[[str], bool], identity: re.Pattern[str]) -> tuple[str, ...]:
+def read(
+    picture: Picture, is_wanted: Callable[[str], bool], identity: re.Pattern[str], values: re.Pattern[str]
+) -> tuple[str, ...]:
     """Three versions of the page's text, or none if the first shows that the page is not wanted.
 
-    Phrases with digits, and rows that `identity` finds, are read again for the second version, and
-    once more for the third where those two differ.
+    `identity` and `values` find the phrases that matter, by their own words or their label's. Those are
+    read again for the second version, and once more for the third where two readings leave a doubt.
     """
     page = layout.page_of(picture)
     if page is None:
@@ -40,35 +47,44 @@ def read(picture: Picture, is_wanted: Callable[[str], bool], identity: re.Patter
     pieces = [_piece(phrase, words, page.letter) for phrase, words in zip(phrases, first, strict=True)]
     if not is_wanted(text_of(pieces)):
         return ()
-    naming = {piece for row in rows(pieces) if identity.search(text_of(row)) for piece in row}
-    again = [n for n, piece in enumerate(pieces) if piece in naming or re.search(r"\d", piece.text)]
+    labelled = _with_labels(pieces)
+    naming = [bool(identity.search(text)) for text in labelled]
+    again = [n for n, text in enumerate(labelled) if text and (naming[n] or values.search(text))]
     second = _read_again(phrases, first, again, PASSES[1])
-    unsettled = [n for n in again if _spelling(first[n]) != _spelling(second[n])]
+    unsettled = [n for n in again if not _is_settled(first[n], second[n], naming[n])]
     third = _read_again(phrases, second, unsettled, PASSES[2])
-    versions = []
-    for version in (first, second, third):
-        checked = (
-            _checked(words, [*first[n], *second[n], *third[n]], phrases[n], pieces[n] in naming)
-            for n, words in enumerate(version)
-        )
-        versions.append(
-            text_of(replace(piece, text=text) for piece, text in zip(pieces, checked, strict=True))
-        )
-    return tuple(versions)
+    checked = [
+        _checked(passes, phrase, names)
+        for phrase, names, *passes in zip(phrases, naming, first, second, third, strict=True)
+    ]
+    return tuple(
+        text_of(replace(piece, text=text) for piece, text in zip(pieces, version, strict=True))
+        for version in zip(*checked, strict=True)
+    )
 
 
 def _first_pass(page: layout.Page) -> tuple[list[Phrase], list[list[Word]]]:
-    """Of the page as it lies, or turned over if that reads better."""
+    """Of the page the likelier way up, or the other way if that reads better."""
     attempts = []
-    for turned in (False, True):
-        phrases = layout.phrases(page.turned_over() if turned else page)[:MAX_PHRASES]
-        lines = _recognise(phrases, PASSES[0])
+    for phrases in layout.either_way_up(page):
+        lines = _recognise(phrases[:MAX_PHRASES], PASSES[0])
         words = [word for line in lines for word in line if len(word.text) > 3]
-        sure = sum(word.confidence > SURE for word in words)
-        attempts.append((sure, phrases, lines))
+        sure = sum(word.confidence > SURE_OF_IDENTITY for word in words)
+        attempts.append((sure, phrases[:MAX_PHRASES], lines))
         if 2 * sure >= len(words):
             break
     return max(attempts, key=lambda attempt: attempt[0])[1:]
+
+
+def _with_labels(pieces: list[Piece]) -> list[str]:
+    """Each phrase, after its label where that stands apart. Empty for a label alone."""
+    before = {piece: left.text for row in rows(pieces) for left, piece in pairwise(row)}
+    texts = []
+    for piece in pieces:
+        label = before.get(piece, "")
+        is_label = label.endswith((":", ";")) or label.replace("l", "I").isupper()
+        texts.append("" if piece.text.endswith(":") else f"{label} {piece.text}" if is_label else piece.text)
+    return texts
 
 
 def _read_again(
@@ -87,15 +103,29 @@ def _piece(phrase: Phrase, words: list[Word], letter: int) -> Piece:
     return Piece(" ".join(word.text for word in words), left, left + width, top + height / 2, 1.4 * letter)
 
 
-def _checked(words: list[Word], every_pass: list[Word], phrase: Phrase, names_patient: bool) -> str:
-    def best(word: Word) -> float:
-        return max(other.confidence for other in every_pass if other.text == word.text)
+def _doubtful(passes: Sequence[list[Word]], names_patient: bool) -> set[str]:
+    """The words that no pass is sure of."""
+    least = SURE_OF_IDENTITY if names_patient else SURE_OF_NUMBER
+    words = [word for each in passes for word in each if not FIXED.fullmatch(word.text)]
+    open_ended = {word.text for word in words if names_patient or re.search(r"\d", word.text)}
+    return open_ended - {word.text for word in words if word.confidence >= least}
 
-    least = SURE if names_patient else UNSURE
-    text = " ".join(word.text if best(word) >= least or word.text.endswith(":") else DOUBT for word in words)
-    if phrase.dashes > text.count("-"):
-        return re.sub(r"(?<![-\d])\d+[.,]\d\d(?= ?dB)", DOUBT, text)  # its sign may be the dash that was lost
-    return text
+
+def _is_settled(first: list[Word], second: list[Word], names_patient: bool) -> bool:
+    return _spelling(first) == _spelling(second) and not _doubtful((first, second), names_patient)
+
+
+def _checked(passes: Sequence[list[Word]], phrase: Phrase, names_patient: bool) -> list[str]:
+    """The phrase as each pass read it, with its doubtful words marked."""
+    doubtful = _doubtful(passes, names_patient)
+    if names_patient:
+        doubtful |= {word.text for each in passes for word in each if LOOKS_LIKE_A_DIGIT.search(word.text)}
+    elif len(set(map(_spelling, passes))) == 1:
+        doubtful = set()
+    texts = (" ".join(DOUBT if word.text in doubtful else word.text for word in each) for each in passes)
+    # Where a dash was seen but not read, it may be the sign of a number that has none.
+    unsigned = re.compile(r"(?<![-\d])\d+[.,]\d\d(?= ?dB)")
+    return [unsigned.sub(DOUBT, text) if phrase.dashes > text.count("-") else text for text in texts]
 
 
 def _recognise(phrases: Sequence[Phrase], look: tuple[int, float]) -> list[list[Word]]:

@@ -24,7 +24,6 @@ Record = TypeVar("Record", Claim, Reading, VisualField)
 MAX_PAGES = 100
 MAX_RECOGNISED_PAGES = 12
 PAGES_TO_FIND_A_REPORT = 3  # a long bitmap document that starts with no report is not searched to its end
-NAMES_THE_PATIENT = re.compile(r"Name|Patient|\b[I1l]D ?:|DOB|Birth|Eye ?:|^\W*[O0][DS]\b", re.IGNORECASE)
 NOT_READ = "The text on the page was not read, so its patient and eye were not checked."
 
 
@@ -96,7 +95,7 @@ def _from_bitmaps(bitmaps: Sequence[Bitmap], options: Options) -> Iterator[Readi
         return bool(options.text_patterns) or header.is_report(text)
 
     # An admin's patterns may find the patient in any row.
-    identity = re.compile("") if options.text_patterns else NAMES_THE_PATIENT
+    identity = re.compile("") if options.text_patterns else header.IDENTITY
     any_found = False
     for number, bitmap in enumerate(bitmaps):
         if number == PAGES_TO_FIND_A_REPORT and not any_found:
@@ -111,7 +110,7 @@ def _from_bitmaps(bitmaps: Sequence[Bitmap], options: Options) -> Iterator[Readi
             return
         from drivers.formats.page_reading import recognition
 
-        if versions := recognition.read(picture, is_wanted, identity):
+        if versions := recognition.read(picture, is_wanted, identity, header.VALUES):
             any_found = True
             yield _agreed([_from_text(text, options) for text in versions])
 
