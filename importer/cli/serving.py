@@ -1,0 +1,84 @@
+"""`serve` and `demo`: the commands that run until they are stopped."""
+
+from __future__ import annotations
+
+import logging
+import os
+import queue
+import signal
+from typing import TYPE_CHECKING
+
+import typer
+
+from importer.cli import calling, output
+from importer.cli.calling import Data
+
+if TYPE_CHECKING:
+    from importer.appliance import Appliance
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 10
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def serve(data: Data) -> None:
+    """Run the appliance. A first run writes a commented importer.toml."""
+    stop = _become_a_service(logging.INFO)
+
+    from importer.appliance import Appliance
+    from importer.config import file as config_file
+    from importer.store.folder import write_text
+    from importer.web.access import sign_in_link
+    from importer.workflow import accounts
+
+    calling.warn_of_other_owner(data)
+    if not (settings := data / config_file.FILE_NAME).exists():
+        write_text(settings, config_file.first_text())
+        output.say(f"Wrote {settings}. Add instruments and peers there, or on the Admin pages.")
+    with Appliance(data) as appliance:
+        output.say(f"Serving at {appliance.url}")
+        if not accounts.has_admin(appliance.site):
+            link = appliance.url.rstrip("/") + sign_in_link(appliance.app, None)
+            output.say(f"To make the first admin, open this link. It works once:\n  {link}")
+        _run_until(stop, appliance)
+
+
+def _become_a_service(level: int) -> queue.SimpleQueue[int]:
+    """Private files, a log on standard error, and a queue that gets each signal to stop."""
+    os.umask(0o077)
+    # The journal stamps each line itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    for ours in ("importer", "drivers"):
+        logging.getLogger(ours).setLevel(level)
+    # Unlike an Event, a SimpleQueue is safe to use in a signal handler.
+    stop: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda number, _: stop.put(number))
+    return stop
+
+
+def _run_until(stop: queue.SimpleQueue[int], appliance: Appliance) -> None:
+    """A dead worker leaves the watchdog unfed, so that systemd starts the appliance again."""
+    from importer.appliance import notify
+
+    notify.ready()
+    pause = min((notify.watchdog_seconds() or float("inf")) / 3, _LOOK_SECONDS)
+    was_alive = True
+    while True:
+        if alive := appliance.alive:
+            notify.pet()
+        elif was_alive:
+            log.error("A worker has stopped. Restart the appliance; nothing that it has stored is lost.")
+        was_alive = alive
+        try:
+            stop.get(timeout=pause)
+        except queue.Empty:
+            continue
+        break
+    notify.stopping()
+    log.info("Stopping.")
