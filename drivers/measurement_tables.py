@@ -52,6 +52,8 @@ def refraction_notes(each: Refraction) -> Iterator[str]:
             yield _choice(side, lens, each.readings[side], _lens_text)
         if lens.add_derived:
             yield f"{EYE_LABELS[side]}: the addition is the near sphere minus the distance sphere."
+    if each.kind == "autorefraction" and each.near_pd and each.near_pd == each.pd:
+        yield "The near PD only repeats the distance PD, so the instrument may not have measured it."
 
 
 def keratometry_notes(each: Keratometry) -> Iterator[str]:
@@ -108,7 +110,7 @@ def _prism_text(lens: Lens) -> str:
     if any(lens.signed_prism):
         signed = zip("HV", lens.signed_prism, strict=True)
         return ", ".join(f"{name} {_power(amount)}" for name, amount in signed if amount) + " (base unknown)"
-    return ""
+    return lens.unsettled_prism or ""
 
 
 def _keratometry(each: Keratometry) -> Table:

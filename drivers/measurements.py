@@ -52,6 +52,7 @@ class Lens:
     prism: Prism | None = None
     # Horizontal and vertical as sent without a base. `prism` is set too once settings give the bases.
     signed_prism: tuple[float | None, float | None] = (None, None)
+    unsettled_prism: str | None = None  # in words, where neither the file nor a setting gives the base
     pd: float | None = None
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ ENTRY_POINT_GROUP = "eyecare_importer.formats"
 BUILT_IN = (
     "pdf",
     "pictures",
+    "wrong_parity",
     "mapping",
     "joia",
     "nidek_xml",

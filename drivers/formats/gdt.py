@@ -43,14 +43,18 @@ def is_complete(data: bytes) -> bool:
 
 
 def _is_cut_off(text: str) -> bool:
-    """There is no ending, and lengths are often a little wrong: only a line's worth of loss counts."""
+    """There is no ending, so the record's length decides. Lines often state more bytes than they have."""
     *lines, last = text.lstrip().split("\n")
     if last.strip() and not (re.match(r"\d{7}", last) and len(last) + 2 >= int(last[:3]) > 0):
         return True
     lines += [last] if last.strip() else []
     stated = re.search(r"^\d{3}8100(\d{1,9})\s*$", text, re.MULTILINE)
-    received = sum(len(line.encode()) + 2 for line in lines)
+    received = sum(max(len(line.encode()) + 2, _stated_length(line)) for line in lines)
     return len(lines) < 2 or (stated is not None and int(stated[1]) - received >= _LINE_OVERHEAD)
+
+
+def _stated_length(line: str) -> int:
+    return int(line[:3]) if re.match(r"\d{7}", line) else 0
 
 
 def read(source: Source, options: Options) -> Reading:

@@ -3,6 +3,7 @@
 import re
 
 from drivers.formats import safe_xml
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
 from drivers.formats.decoding import decode_text, peek
 from drivers.formats.measured_reading import (
@@ -138,7 +139,7 @@ def _lensmeter(text: str, options: Options) -> Reading:
             values.get("A"),
             add=written.number(values.get("ADD")) or None,  # the field is sent for every lens
             pd=written.length(values.get("PD")),
-            **written.signed_prism(values.get("PX"), values.get("PY"), side, options),
+            **prisms.signed(values.get("PX"), values.get("PY"), side, options),
         )
 
     measured = Measurements((Refraction("lensometry", stated=written.for_sides(lens)),))

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from drivers.formats import safe_xml, xml_parts
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
 from drivers.formats.decoding import peek
-from drivers.formats.measured_reading import finish, place_single, repeated, unread, with_near
+from drivers.formats.measured_reading import finish, repeated, unread, with_near
 from drivers.formats.xml_node import Node
 from drivers.measurements import EYES, Kind, Lens, Measurements, Pressure, Refraction, Side, Thickness
 from drivers.options import Options
@@ -34,7 +35,8 @@ def recognises(data: bytes, options: Options) -> bool:
     if safe_xml.root_name(data) != "Ophthalmology":
         return safe_xml.ends_before_root(data)
     start = peek(data)
-    return "joia.or.jp" in start or "NIDEK" not in start  # NIDEK's layout shares the root
+    # NIDEK's layout shares the root, and other brands sell its phoropter.
+    return "<Phoropter" not in start and ("joia.or.jp" in start or "NIDEK" not in start)
 
 
 def read(source: Source, options: Options) -> Reading:
@@ -72,7 +74,7 @@ def measurements(found: dict[str, Node], options: Options) -> tuple[Measurements
         near_pd=written.length(ref["PD/Near"]),
         vertex_distance=written.number(ref["VD"]),
     )
-    lensometry = _lensometry(lm, options)
+    lensometry = xml_parts.lensometry(lm, options)
     tests = [each for test in (sbj / "RefractionTest").all("Type") for each in _test(test, options)]
     near = (each.distance_cm for each in tests if each.near and each.lenses and not each.passed_on)
     measured = Measurements(
@@ -87,6 +89,7 @@ def measurements(found: dict[str, Node], options: Options) -> tuple[Measurements
         *xml_parts.failures("keratometry", lambda side: km / "KM" / side, measured.keratometry.corneas),
         *xml_parts.failures("lens", lambda side: lm / "LM" / side, lensometry.lenses),
         *xml_parts.failures("pressure", lambda side: tm / "TM" / side, measured.pressure),
+        *xml_parts.failures("corneal thickness", lambda side: tm / "CCT" / side, measured.thickness),
     )
 
 
@@ -98,24 +101,6 @@ def _of_a_phoropter(measured: Measurements) -> Measurements:
     )
     keratometry = replace(measured.keratometry, passed_on=True)
     return replace(measured, refractions=refractions, keratometry=keratometry, tonometry_passed_on=True)
-
-
-def _lensometry(lm: Node, options: Options) -> Refraction:
-    def lens(node: Node, side: Side | None, pd: str | None = None) -> Lens | None:
-        return written.lens(
-            node["Sphere"],
-            node["Cylinder"],
-            node["Axis"],
-            add=written.number(node["Add1"]),
-            add2=written.number(node["Add2"]),
-            pd=written.length(pd),
-            **written.signed_prism(node["H"], node["V"], side, options),
-        )
-
-    sided = written.for_sides(lambda side: lens(lm / "LM" / side, side, lm[f"PD/{side}/Distance"]))
-    singles = written.present(lens(node, options.single_lens) for node in (lm / "LM").all("S"))
-    sided, singles = place_single(sided, singles, options)
-    return Refraction("lensometry", stated=sided, unsided=singles, pd=written.length(lm["PD/B/Distance"]))
 
 
 def _test(test: Node, options: Options) -> Iterator[Refraction]:
@@ -132,10 +117,10 @@ def _test(test: Node, options: Options) -> Iterator[Refraction]:
 def _at_distance(empty: Refraction, node: Node, position: int, options: Options) -> Refraction:
     def lens(side: Side) -> Lens | None:
         eye = node / "RefractionData" / side
-        prism = written.prism(eye["HPri"], eye["HBase"], eye["VPri"], eye["VBase"])
-        prism = prism or written.polar_prism(eye["Prism"], eye["Angle"], side)
+        prism = prisms.with_bases(eye["HPri"], eye["HBase"], eye["VPri"], eye["VBase"])
+        prism = prism or prisms.polar(eye["Prism"], eye["Angle"], side)
         return written.lens(
-            eye["Sph"], eye["Cyl"], eye["Axis"], prism=prism, pd=written.length(node[f"PD/{side}"])
+            eye["Sph"], eye["Cyl"], eye["Axis"], pd=written.length(node[f"PD/{side}"]), **prism
         )
 
     distance = written.centimetres(node["Distance"], (node / "Distance").attribute("unit"))
@@ -160,9 +145,9 @@ def _pressure(tm: Node, side: Side) -> Pressure:
 
 def _thickness(tm: Node, side: Side) -> Thickness:
     """The readings are a vendor's extension. The one value is that which the correction formula used."""
-    readings = (written.micrometres(each["CCT_mm"]) for each in (tm / "CCT" / side).all("List"))
+    readings = (xml_parts.thickness(each["CCT_mm"]) for each in (tm / "CCT" / side).all("List"))
     stated = tm[f"CCT/{side}/Average/CCT_mm"] or _correction(tm, side)["CCT"]
-    return Thickness(written.micrometres(stated), written.present(readings))
+    return Thickness(xml_parts.thickness(stated), written.present(readings))
 
 
 def _correction(tm: Node, side: Side) -> Node:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from drivers.measurement_tables import title
+from drivers.measurement_tables import EYE_LABELS, title
 from drivers.measurements import Lens, Measurements, Refraction, Side
 from drivers.options import Options
 from drivers.reading import Claim, Reading, Unreadable
@@ -62,6 +62,12 @@ def unread(codes: Iterable[str]) -> tuple[str, ...]:
     return (f"The instrument also sent {names}, which is not read. Check its own printout.",) if names else ()
 
 
+def failed(side: Side, what: str, codes: Iterable[str]) -> tuple[str, ...]:
+    """A warning that says why an eye has no value, if the instrument gave codes for it."""
+    named = ", ".join(dict.fromkeys(filter(None, codes)))
+    return (f"{EYE_LABELS[side]}: no {what}; the instrument reported {named}.",) if named else ()
+
+
 def place_single(
     sided: dict[Side, Lens], singles: tuple[Lens, ...], options: Options
 ) -> tuple[dict[Side, Lens], tuple[Lens, ...]]:
@@ -77,6 +83,10 @@ def _warnings(measured: Measurements, options: Options) -> Iterator[str]:
     for each in measured.refractions:
         if not each.passed_on:
             yield from _left_out(each, options)
+    own = [each for each in measured.refractions if each.lenses and not each.passed_on]
+    for each in own:
+        if each.near and each.kind != "other" and all(x.near for x in own if x.kind == each.kind):
+            yield f"{title(each)} has no distance values and is in the report only."
     if not all(cornea.has_axis for cornea in measured.keratometry.corneas.values()):
         yield "Keratometry without an axis is in the report only."
 
@@ -94,6 +104,8 @@ def _left_out(each: Refraction, options: Options) -> Iterator[str]:
                 "The file does not say which way a prism's base lies, so the prism is in the report only. "
                 "Set prism_positive_right, prism_positive_left and prism_positive_vertical."
             )
+        if lens.unsettled_prism:
+            yield f"The file does not settle the prism “{lens.unsettled_prism}”, so it is in the report only."
         if lens.add is None and lens.near_sphere is not None and lens.near_sphere < lens.sphere:
             yield "A near sphere is below the distance sphere, so it gives no addition."
     for acuity in each.acuity.values():

@@ -8,6 +8,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
 from drivers.formats.decoding import decode_text, peek
 from drivers.formats.measured_reading import (
@@ -48,8 +49,7 @@ Lines = dict[str, str]
 
 _OPENING = re.compile(r"[^\x01\x02\x1b]{0,16}\x01(?:NIDEK[ _]*RT-|[NIDEK _RT]{0,8}\Z)")
 _HEADLESS = re.compile(r"[ -~\n]*(?:\x02[ -~]*\n+)*\x02(?:@RT|WD\d\d|[Ff][RL][-+ ][ \d]\d\.\d\d)[ -~]*\n")
-_HEADING = re.compile(r"NIDEK[ _]*(RT-\w+?)[ _]*(?:ID(.*?))?[ _]*(?:DA(\d{4}/[ \d]\d/[ \d]?\d).*)?")
-_POWER = r"[-+ ][ \d]\d\.\d\d"
+_HEADING = re.compile(r"NIDEK[ _]*(RT-\w+?)[ _]*(?:ID(.*?))?[ _]*(?:DA([ \d]{1,4}/[ \d]{1,2}/[ \d]{1,2}).*)?")
 _PASSED_ON: dict[str, Kind] = {"LM": "lensometry", "RM": "autorefraction", "WF": "other"}
 # A code's first character. In the phoropter's own section, small letters are the subjective result.
 _ITEMS = {" ": "lens", "O": "lens", "F": "lens", "N": "lens", "A": "add", "P": "prism", "V": "va", "U": "va+"}
@@ -79,7 +79,7 @@ def read(source: Source, options: Options) -> Reading:
     measured = Measurements(
         tuple(_joined(key, refractions) for key in refractions),
         Keratometry(written.for_sides(lambda side: _cornea(km, side)), passed_on=True),
-        written.for_sides(lambda side: Pressure(written.number(nt.get(f"T{side}")))),
+        written.for_sides(lambda side: _pressure(nt, side)),
         working_distance_cm=written.length(loose.get("WD") or loose.get("wd")),
         tonometry_passed_on=True,
     )
@@ -179,16 +179,21 @@ def _joined(key: _Set, refractions: dict[_Set, Refraction]) -> Refraction:
 def _lens(items: Lines, side: Side) -> Lens | None:
     if f"lens {side}" not in items:
         return None
-    powers = re.fullmatch(rf"({_POWER})({_POWER})([ \d]{{2}}\d) *", items[f"lens {side}"])
+    powers = re.fullmatch(written.LENS + " *", items[f"lens {side}"])
     if not powers:
         raise damaged(items[f"lens {side}"])
     prism, pd = items.get(f"prism {side}", ""), items.get("pd B", "")
     return written.lens(
         *powers.groups(),
         add=written.number(items.get(f"add {side}")),
-        prism=written.prism(prism[1:6], prism[:1], prism[7:], prism[6:7]),
         pd=written.length(pd[4:8] if side == "R" else pd[8:12]),
+        **prisms.with_bases(prism[1:6], prism[:1], prism[7:], prism[6:7]),
     )
+
+
+def _pressure(lines: Lines, side: Side) -> Pressure:
+    mmhg, kpa = (written.number(written.unless_failed(lines.get(code + side))) for code in "Tt")
+    return Pressure(round(kpa * written.MMHG_PER_KPA, 1) if mmhg is None and kpa else mmhg)
 
 
 def _cornea(lines: Lines, side: Side) -> Cornea | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from drivers.formats import joia, safe_xml, xml_parts
 from drivers.formats import written_values as written
 from drivers.formats.decoding import peek
-from drivers.formats.measured_reading import finish, place_single, unread, with_near
+from drivers.formats.measured_reading import finish, unread, with_near
 from drivers.formats.xml_node import Node
 from drivers.measurements import EYES, SIDES, Kind, Lens, Measurements, Pressure, Refraction, Side, Thickness
 from drivers.options import Options
@@ -42,29 +42,13 @@ def read(source: Source, options: Options) -> Reading:
     return finish(replace(reading, warnings=(*reading.warnings, *warnings)), measured, options)
 
 
-def _lens(node: Node, side: Side | None, pd: str | None = None) -> Lens | None:
-    """The LM-7 spells Sphere with an a."""
-    x, y = node / "PrismX", node / "PrismY"
-    prism = written.prism(x.text, x.attribute("base"), y.text, y.attribute("base"))
-    return written.lens(
-        node["Sphere"] or node["Sphare"],
-        node["Cylinder"],
-        node["Axis"],
-        add=written.number(node["ADD"]),
-        add2=written.number(node["ADD2"]),
-        near_sphere=written.number(node["NearSphere"] or node["NearSphare"]),
-        prism=prism or written.polar_prism(node["Prism"], node["PrismBase"], side),
-        pd=written.length(pd or node["PD"]),
-    )
-
-
 def _last(nodes: list[Node]) -> Node:
     return nodes[-1] if nodes else Node(None)
 
 
 def _data(root: Node, options: Options) -> tuple[Measurements, tuple[str, ...]]:
     def lenses(name: str) -> dict[Side, Lens]:
-        return written.for_sides(lambda side: _lens(root / side / name, side))
+        return written.for_sides(lambda side: xml_parts.spectacle_lens(root / side / name, side, options))
 
     def with_acuity(refraction: Refraction, name: str) -> Refraction:
         found = ((side, written.acuity(root[f"{side}/VA/{name}"], options)) for side in SIDES)
@@ -117,25 +101,16 @@ def _data_autorefraction(root: Node) -> Refraction:
 
 
 def _data_thickness(eye: Node) -> Thickness:
-    readings = (written.micrometres(each["Thickness"]) for each in (eye / "PACHY").all("PACHYList"))
-    return Thickness(written.micrometres(eye["PACHY/PACHYAverage/Thickness"]), written.present(readings))
+    readings = (xml_parts.thickness(each["Thickness"]) for each in (eye / "PACHY").all("PACHYList"))
+    return Thickness(xml_parts.thickness(eye["PACHY/PACHYAverage/Thickness"]), written.present(readings))
 
 
 def _ophthalmology(root: Node, options: Options) -> tuple[Measurements, tuple[str, ...]]:
     found = joia.measures(root)
     if "RT" in found:
         return _phoropter(found.pop("RT"), options), unread(found)
-    lm = found.pop("LM", Node(None))
-    sided = written.for_sides(lambda side: _lens(lm / "LM" / side, side, lm[f"PD/Distance{side}"]))
-    singles = written.present(_lens(node, options.single_lens) for node in (lm / "LM").all("S"))
-    sided, singles = place_single(sided, singles, options)
-    lensometry = Refraction("lensometry", stated=sided, unsided=singles, pd=written.length(lm["PD/Distance"]))
-    others, warnings = joia.measurements(found, options)
-    return replace(others, refractions=(lensometry, *others.refractions)), (
-        *warnings,
-        *xml_parts.failures("lens", lambda side: lm / "LM" / side, sided),
-        *unread(found.keys() - joia.TYPES),
-    )
+    measured, warnings = joia.measurements(found, options)
+    return measured, (*warnings, *unread(found.keys() - joia.TYPES))
 
 
 def _phoropter(measure: Node, options: Options) -> Measurements:
@@ -161,7 +136,7 @@ def _phoropter(measure: Node, options: Options) -> Measurements:
         replace(xml_parts.keratometry(lambda side: measure / "KM" / side), passed_on=True),
         written.for_sides(pressure),
         written.for_sides(
-            lambda side: Thickness(written.micrometres(measure[f"PACHY/{side}/Average/Thickness"]))
+            lambda side: Thickness(xml_parts.thickness(measure[f"PACHY/{side}/Average/Thickness"]))
         ),
         working_distance_cm=distances.pop() if len(distances) == 1 else None,
         tonometry_passed_on=True,
@@ -175,7 +150,7 @@ def _corrected(node: Node, options: Options) -> Refraction:
     return Refraction(
         kind if standard else "other",
         name if standard else f"{name} ({situation})",
-        written.for_sides(lambda side: _lens(node / side, side)),
+        written.for_sides(lambda side: xml_parts.spectacle_lens(node / side, side, options)),
         acuity=written.measured((eye, written.acuity(node[f"{eye}/VA"], options)) for eye in EYES),
         pd=written.length(node["B/PD"]),
         vertex_distance=written.number(node["VD"]),

@@ -12,7 +12,6 @@ from drivers.options import Options
 from drivers.reading import Reading, Source, Unreadable
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1a]")
-_POWER = r"[-+ ][ \d]\d\.\d\d"
 _LENSMETER = re.compile(r"\s*(?:LM *\n\s*L[RL](?:[-+ \d\n]|\Z)|(?:L|LM\s*L?)\Z)")
 _BRANDS = ("rodenstock", "tomey")
 _ROWS = ("C.IOP", "CCT", "Avg.")
@@ -66,7 +65,7 @@ def _lensmeter(lines: list[str], options: Options) -> Reading:
 
     def lens(side: Side) -> Lens | None:
         line, add = values.pop(f"L{side}", ""), values.pop(f"A{side}", "")
-        powers = re.fullmatch(rf"({_POWER})({_POWER})([ \d]{{2}}\d)", line)
+        powers = re.fullmatch(written.LENS, line)
         if line and not powers:
             raise damaged(line)
         return written.lens(*powers.groups(), add=written.number(add)) if powers else None

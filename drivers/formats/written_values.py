@@ -1,24 +1,28 @@
 """Numbers, lenses, acuities and clocks as instruments write them. Blank is None, never zero."""
 
-import math
 import re
 import string
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
-from drivers.measurements import SIDES, Acuity, Cornea, Lens, Meridian, Prism, Side
+from drivers.measurements import SIDES, Acuity, Cornea, Lens, Meridian, Side
 from drivers.options import Options
 from drivers.reading import Unreadable
 
 T = TypeVar("T")
 K = TypeVar("K")
 
+# Fixed-width serial records: sphere 6, cylinder 6, axis 3, padded with spaces or zeros.
+POWER = r"[-+ ][ \d]\d[.,]\d\d"
+LENS = rf"({POWER})({POWER})([ \d]{{2}}\d)"
+# What tonometers write for a failed attempt.
+FAILURES = frozenset({"ALM", "APL", "BLK", "ERR", "ERROR", "OVER", "OVR"})
+MMHG_PER_KPA = 7.50062
+
 _BLANK = re.compile(r"[\s?*_.,-]*")
 _NUMBER = re.compile(r"([+-]?)\s*([0-9]{1,6}(?:[.,][0-9]*)?|[.,][0-9]+)\s*(?:D|mm|cm|[uµμ]m|mmHg|°)?")
 _CENTIMETRES_PER = {"mm": 0.1, "cm": 1, "m": 100, "in": 2.54, "inch": 2.54, "ft": 30.48}
-_HORIZONTAL: dict[str, Literal["in", "out"]] = {"i": "in", "in": "in", "o": "out", "out": "out"}
-_VERTICAL: dict[str, Literal["up", "down"]] = {"u": "up", "up": "up", "d": "down", "down": "down"}
 
 
 def number(text: str | None) -> float | None:
@@ -29,6 +33,11 @@ def number(text: str | None) -> float | None:
     if not found:
         raise Unreadable(f"{text.strip()[:30]!r} stands where a number belongs. Send the result again.")
     return float(found[1] + found[2].replace(",", ".")) + 0.0  # adding zero drops the sign of -0.00
+
+
+def unless_failed(text: str | None) -> str | None:
+    """For pressure and thickness, where one failed attempt leaves the other readings good."""
+    return None if (text or "").strip().upper() in FAILURES else text
 
 
 def length(text: str | None) -> float | None:
@@ -64,55 +73,6 @@ def cornea(k1: Iterable[str | None], k2: Iterable[str | None]) -> Cornea | None:
     """From the radius, power and axis of each meridian."""
     first, second = [number(text) for text in k1], [number(text) for text in k2]
     return Cornea(Meridian(*first), Meridian(*second)) if any(first[:2] + second[:2]) else None
-
-
-def prism(
-    horizontal: str | None, inward: str | None, vertical: str | None, upward: str | None
-) -> Prism | None:
-    """From amounts and their bases, spelt I, BI or in, and so on."""
-    amounts = number(horizontal), number(vertical)
-    if amounts == (None, None):
-        return None
-    return Prism(
-        amounts[0], _base(amounts[0], inward, _HORIZONTAL), amounts[1], _base(amounts[1], upward, _VERTICAL)
-    )
-
-
-def _base(amount: float | None, written: str | None, bases: dict[str, T]) -> T | None:
-    base = bases.get((written or "").strip().lower().removeprefix("b"))
-    if amount and base is None:
-        raise Unreadable(f"A prism of {amount:g} has no base direction. Measure and send again.")
-    return None if amount is None else base
-
-
-def polar_prism(amount: str | None, angle: str | None, side: Side | None) -> Prism | None:
-    """On the 360° scale, 0° is the patient's left: base in for a right lens and base out for a left one."""
-    size, degrees = number(amount), number(angle)
-    if not size or side is None:
-        return None
-    if degrees is None or not 0 <= degrees <= 360:
-        raise Unreadable(f"A prism of {size:g} has no possible base angle. Measure and send again.")
-    leftward, upward = (round(size * part(math.radians(degrees)), 2) for part in (math.cos, math.sin))
-    inward = leftward if side == "R" else -leftward
-    return Prism(abs(inward), "in" if inward >= 0 else "out", abs(upward), "up" if upward >= 0 else "down")
-
-
-def signed_prism(
-    horizontal: str | None, vertical: str | None, side: Side | None, options: Options
-) -> dict[str, Any]:
-    """A lens's prism fields, from signed amounts whose bases only the settings can give."""
-    h, v = number(horizontal), number(vertical)
-    plus_h = {"R": options.prism_positive_right, "L": options.prism_positive_left, None: None}[side]
-    plus_v = options.prism_positive_vertical
-    if not (h or v) or (h and not plus_h) or (v and not plus_v):
-        return {"signed_prism": (h, v)}
-    settled = Prism(
-        h and abs(h),
-        ("in" if (h > 0) == (plus_h == "in") else "out") if h else None,
-        v and abs(v),
-        ("up" if (v > 0) == (plus_v == "up") else "down") if v else None,
-    )
-    return {"signed_prism": (h, v), "prism": settled}
 
 
 def acuity(text: str | None, options: Options, unit: str | None = None) -> Acuity | None:

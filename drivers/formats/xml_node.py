@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from drivers.formats.measured_reading import repeated
 from drivers.formats.safe_xml import local_name
+from drivers.formats.written_values import FAILURES
 
 
 @dataclass(frozen=True)
@@ -48,5 +49,5 @@ class Node:
     def errors(self) -> list[str]:
         """What the instrument wrote in place of values, anywhere below."""
         below = () if self.element is None else self.element.iter()
-        texts = (Node(each).text for each in below if local_name(each) == "Error")
-        return list(dict.fromkeys(filter(None, texts)))
+        texts = ((local_name(each), Node(each).text or "") for each in below)
+        return [text for name, text in texts if text and (name == "Error" or text.upper() in FAILURES)]

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
-from drivers.formats.measured_reading import identity
+from drivers.formats.measured_reading import failed, identity, place_single
 from drivers.formats.page_reading import dates
 from drivers.formats.xml_node import Node
-from drivers.measurement_tables import EYE_LABELS
 from drivers.measurements import SIDES, Cornea, Keratometry, Lens, Pressure, Refraction, Side
 from drivers.options import Options
 from drivers.reading import Reading
 
-_MMHG_PER = {"hpa": 0.750062, "kpa": 7.50062}
+_MMHG_PER = {"hpa": written.MMHG_PER_KPA / 10, "kpa": written.MMHG_PER_KPA}
 
 
 def header(format_name: str, common: Node, options: Options) -> Reading:
@@ -50,6 +50,49 @@ def keratometry(eye: Callable[[Side], Node], prefix: str = "") -> Keratometry:
     )
 
 
+def lensometry(measure: Node, options: Options) -> Refraction:
+    """From a lensmeter's Measure. S is a single lens, of no side."""
+
+    def sided(side: Side) -> Lens | None:
+        pd = measure[f"PD/{side}/Distance"] or measure[f"PD/Distance{side}"]
+        return spectacle_lens(measure / "LM" / side, side, options, pd)
+
+    singles = (spectacle_lens(node, options.single_lens, options) for node in (measure / "LM").all("S"))
+    stated, unsided = place_single(written.for_sides(sided), written.present(singles), options)
+    pd = written.length(measure["PD/B/Distance"] or measure["PD/Distance"])
+    return Refraction("lensometry", stated=stated, unsided=unsided, pd=pd)
+
+
+def spectacle_lens(node: Node, side: Side | None, options: Options, pd: str | None = None) -> Lens | None:
+    """In either layout's words, so that none is lost whoever wrote the file. The LM-7 writes Sphare."""
+    return written.lens(
+        node["Sphere"] or node["Sphare"],
+        node["Cylinder"],
+        node["Axis"],
+        add=written.number(node["ADD"] or node["Add1"]),
+        add2=written.number(node["ADD2"] or node["Add2"]),
+        near_sphere=written.number(node["NearSphere"] or node["NearSphare"]),
+        pd=written.length(pd or node["PD"]),
+        **_prism(node, side, options),
+    )
+
+
+def _prism(lens: Node, side: Side | None, options: Options) -> prisms.Fields:
+    x, y, h, v = (lens / name for name in ("PrismX", "PrismY", "H", "V"))
+    # Only P is known to mean prism dioptres.
+    if any(each.attribute("Prism") not in ("", "P") and written.number(each.text) for each in (h, v)):
+        return {"unsettled_prism": f"H {h.text or '-'}, V {v.text or '-'} (unit and base unknown)"}
+    return (
+        prisms.with_bases(x.text, x.attribute("base"), y.text, y.attribute("base"))
+        or prisms.polar(lens["Prism"], lens["PrismBase"], side)
+        or prisms.signed(h.text, v.text, side, options)
+    )
+
+
+def thickness(text: str | None) -> float | None:
+    return written.micrometres(written.unless_failed(text))
+
+
 def pressure(average: Node, readings: list[Node], corrected: Node) -> Pressure:
     return Pressure(_mmhg(average), written.present(map(_mmhg, readings)), _mmhg(corrected))
 
@@ -57,8 +100,8 @@ def pressure(average: Node, readings: list[Node], corrected: Node) -> Pressure:
 def failures(what: str, eye: Callable[[Side], Node], found: Container[Side]) -> Iterator[str]:
     """Why an eye has no value, where the instrument says. `found` holds the sides that have one."""
     for side in SIDES:
-        if side not in found and (errors := eye(side).errors()):
-            yield f"{EYE_LABELS[side]}: no {what}; the instrument reported {', '.join(errors)}."
+        if side not in found:
+            yield from failed(side, what, eye(side).errors())
 
 
 def _lens(node: Node) -> Lens | None:
@@ -71,10 +114,10 @@ def _cornea(node: Node) -> Cornea | None:
 
 
 def _mmhg(node: Node) -> float | None:
-    stated = written.number(node["IOP_mmHg"] or node["mmHg"])
+    stated = written.number(written.unless_failed(node["IOP_mmHg"] or node["mmHg"]))
     if stated is not None:
         return stated
     pascals = node / "IOP_Pa"
     factor = _MMHG_PER.get(pascals.attribute("unit").lower() if pascals.text else "kpa")
-    value = written.number(pascals.text or node["kPa"])
+    value = written.number(written.unless_failed(pascals.text or node["kPa"]))
     return round(value * factor, 1) if value and factor else None

@@ -72,8 +72,10 @@ def build(reading: Reading, part: Part, context: Context) -> Dataset:
     )
     dataset.update(_region(context))
     dataset.update(_device(context.profile))
-    if context.exam.contrast:
-        dataset.ContrastBolusAgentSequence = [_agent(context.exam.contrast)]
+    contrast = context.exam.contrast
+    # A picture that arrived before the injection cannot show the dye.
+    if contrast and contrast.started_at.timestamp() <= context.acquired_at.timestamp():
+        dataset.ContrastBolusAgentSequence = [_agent(contrast)]
     if picture.channels == 1:
         dataset.PresentationLUTShape = "IDENTITY"
     add_pixels(dataset, [picture])

@@ -7,10 +7,9 @@ from pydicom import Dataset
 from drivers.measurements import Lens, Prism, Refraction, Side
 from importer.clinic.codes import Code
 from importer.clinic.exam import Exam
-from importer.clinic.worklist import WorklistItem
 from importer.objects import exam_attributes as shared
 from importer.objects.refraction_lens import additions
-from importer.objects.values import code_item, code_items, ds, identifier, item, text
+from importer.objects.values import code_item, ds, item
 
 _DIOPTERS = Code("UCUM", "[diop]", "Diopters")
 _PRISM_DIOPTERS = Code("UCUM", "[p'diop]", "prism diopters")
@@ -66,43 +65,22 @@ def make_document(dataset: Dataset, exam: Exam) -> None:
             PerformedProcedureCodeSequence=shared.procedure_codes(exam),
         )
     )
-    if requests := {(each.accession, each.requested_procedure_id): each for each in exam.items}:
-        dataset.ReferencedRequestSequence = [
-            _request(each, dataset.StudyInstanceUID) for each in requests.values()
-        ]
-
-
-def _request(scheduled: WorklistItem, study_uid: str) -> Dataset:
-    return item(
-        StudyInstanceUID=study_uid,
-        ReferencedStudySequence=shared.referenced_studies([scheduled])[:1],
-        AccessionNumber=identifier(scheduled.accession, "SH"),
-        PlacerOrderNumberImagingServiceRequest=identifier(scheduled.placer_order),
-        FillerOrderNumberImagingServiceRequest=identifier(scheduled.filler_order),
-        RequestedProcedureID=identifier(scheduled.requested_procedure_id, "SH"),
-        RequestedProcedureDescription=text(scheduled.requested_procedure_description),
-        RequestedProcedureCodeSequence=code_items(scheduled.requested_procedure_codes[:1]),
-    )
+    if requests := shared.referenced_requests(exam):
+        dataset.ReferencedRequestSequence = requests
 
 
 def _eye(lens: Lens) -> list[Dataset]:
     near, intermediate = additions(lens)
     prism = lens.prism or Prism()
-    return [
-        *_rows(sphere=lens.sphere),
-        *(
-            _rows(cylinder=lens.cylinder, axis=lens.axis)
-            if lens.axis is not None and lens.cylinder is not None
-            else ()
-        ),
-        *_rows(add=near, add2=intermediate),
-        *(
-            _rows(horizontal=prism.horizontal, horizontal_base=prism.horizontal_base)
-            if prism.horizontal
-            else ()
-        ),
-        *(_rows(vertical=prism.vertical, vertical_base=prism.vertical_base) if prism.vertical else ()),
-    ]
+    rows = _rows(sphere=lens.sphere)
+    if lens.cylinder is not None and lens.axis is not None:
+        rows += _rows(cylinder=lens.cylinder, axis=lens.axis)
+    rows += _rows(add=near, add2=intermediate)
+    if prism.horizontal:
+        rows += _rows(horizontal=prism.horizontal, horizontal_base=prism.horizontal_base)
+    if prism.vertical:
+        rows += _rows(vertical=prism.vertical, vertical_base=prism.vertical_base)
+    return rows
 
 
 def _rows(**values: Any) -> list[Dataset]:

@@ -29,7 +29,8 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
     if modality is None:
         return ()
     first, *others = _measurements(dataset, modality).tables()
-    return replace(first, notes=(*first.notes, *dataset.get("ImageComments", "").splitlines())), *others
+    notes = dict.fromkeys((*first.notes, *dataset.get("ImageComments", "").splitlines()))
+    return replace(first, notes=tuple(notes)), *others
 
 
 def _measurements(dataset: Dataset, modality: str) -> Measurements:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime
 
 from drivers.formats import safe_xml
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
 from drivers.formats.decoding import code_page_warnings, peek
 from drivers.formats.mapping.description import Description, load
@@ -120,9 +121,9 @@ def _refraction(kind: Kind, values: Values, options: Options) -> Refraction:
 
         h, h_base, v, v_base = (value(f"prism_{name}") for name in ("h", "h_base", "v", "v_base"))
         prism = (
-            {"prism": written.prism(h, h_base, v, v_base)}
+            prisms.with_bases(h, h_base, v, v_base)
             if h_base or v_base
-            else written.signed_prism(h, v, side, options)
+            else prisms.signed(h, v, side, options)
         )
         add, pd = written.number(value("add")), written.length(value("pd"))
         return written.lens(value("sphere"), value("cylinder"), value("axis"), add=add, pd=pd, **prism)

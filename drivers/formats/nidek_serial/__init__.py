@@ -45,7 +45,13 @@ def read(source: Source, options: Options) -> Reading:
         manufacturer=maker if slash else "NIDEK",
         model=model or None,
         taken_at=_clock(header.get("DA", "")),
-        warnings=unread(unknown),
+        warnings=(
+            *blocks.failures("refraction", found.get("DRM", []), measured.refractions[0].lenses),
+            *blocks.failures("keratometry", found.get("DKM", []), measured.keratometry.corneas),
+            *blocks.failures("pressure", found.get("DNT", []), measured.pressure),
+            *blocks.failures("corneal thickness", found.get("DPM", []), measured.thickness),
+            *unread(unknown),
+        ),
     )
     return finish(reading, measured, options)
 

@@ -4,17 +4,17 @@ Each function adds the codes that it does not know to `unknown`.
 """
 
 import re
+from collections.abc import Container, Iterator
 from typing import Any
 
+from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
-from drivers.formats.measured_reading import damaged, place_single, repeated
+from drivers.formats.measured_reading import damaged, failed, place_single, repeated
 from drivers.measurements import SIDES, Cornea, Keratometry, Lens, Pressure, Refraction, Side, Thickness
 from drivers.options import Options
 
-_POWER = r"[-+ ][ \d]\d\.\d\d"
-_LENS = rf"({_POWER})({_POWER})([ \d]{{2}}\d)"
 _FIVE = r"[ \d]\d\.\d\d"
-_MERIDIANS = rf"({_FIVE})({_FIVE})([ \d]{{2}}\d)(?:{_FIVE}(?:{_POWER})?)?\D?"
+_MERIDIANS = rf"({_FIVE})({_FIVE})([ \d]{{2}}\d)(?:{_FIVE}(?:{written.POWER})?)?\D?"
 _DIAMETERS = ("SR", "SL", "PR", "PL")
 # Contact and trial lenses are worked out from the result; E is a failed attempt.
 _NOT_THE_RESULT = ("CR", "CL", "TR", "TL", "ER", "EL")
@@ -36,25 +36,35 @@ def _others(records: list[str], *known: str) -> list[str]:
     return [record[:2] for record in records if record[:2] not in known]
 
 
+def failures(what: str, records: list[str], found: Container[Side]) -> Iterator[str]:
+    """Why an eye has no value: the codes of its E records, or the words among a tonometer's readings."""
+    for side in SIDES:
+        if side not in found:
+            codes = [record[2:].strip() for record in _coded(records, f"E{side}")]
+            words = re.findall(r"[A-Z]{3,}", " ".join(x[2:] for x in _coded(records, f" {side}")))
+            yield from failed(side, what, codes + words)
+
+
 def autorefraction(records: list[str], vertex_distance: str | None, unknown: list[str]) -> Refraction:
     """DRM. A reading ends in a confidence mark; the median has none."""
     unknown += _others(records, "OR", "OL", "PD", *_NOT_THE_RESULT, *_DIAMETERS)
     stated, readings = {}, {}
     for side in SIDES:
-        rows = [_fields(_LENS + "(.{0,2})", record) for record in _coded(records, f"O{side}")]
+        rows = [_fields(written.LENS + "(.{0,2})", record) for record in _coded(records, f"O{side}")]
         medians = [row for row in rows if not row[3]]
         if len(medians) == 1:
             rows.remove(medians[0])
             stated[side] = written.lens(*medians[0][:3])
         readings[side] = written.present(written.lens(*row[:3]) for row in rows)
     distances = _coded(records, "PD")
-    far, _, _, near = _fields(r"(..)(..)?(..)?(..)?", distances[-1]) if distances else ("",) * 4
+    far, right, left, near = _fields(r"(..)(..)?(..)?(..)?", distances[-1]) if distances else ("",) * 4
     return Refraction(
         "autorefraction",
         stated=written.measured(stated.items()),
         readings=written.measured(readings.items()),
         pd=written.length(far),
         near_pd=written.length(near),
+        half_pd=written.measured(zip(SIDES, map(written.length, (right, left)), strict=True)),
         vertex_distance=written.number(vertex_distance),
     )
 
@@ -123,9 +133,9 @@ def _lens(items: dict[str, str], pd: str) -> Lens | None:
         "add": written.number(values.get("A")),
         "add2": written.number(values.get("a")),
         "near_sphere": written.number(values.get("N")),
-        "prism": written.prism(horizontal[:-1], horizontal[-1:], vertical[:-1], vertical[-1:]),
+        **prisms.with_bases(horizontal[:-1], horizontal[-1:], vertical[:-1], vertical[-1:]),
     }
-    return written.lens(*_fields(_LENS, items[" "]), pd=written.length(pd), **more)
+    return written.lens(*_fields(written.LENS, items[" "]), pd=written.length(pd), **more)
 
 
 def pressure(records: list[str], unknown: list[str]) -> dict[Side, Pressure]:

@@ -14,7 +14,9 @@ Blocks = dict[str, list[str]]
 _NOISE = r"[^\x01\x02\x04\x17\x1b]{0,16}"  # a line that is switched on sends a few stray bytes
 _OPENING = re.compile(rf"{_NOISE}\x01(?:[CD][A-Za-z* ]{{2}}\x02|[CD]?[A-Za-z* ]{{0,2}}\Z)")
 _HEADLESS = re.compile(r"[ -~\n\x02]*\x17[ -~\n\x01\x02\x17]*\x04")
-_TRANSMISSION = re.compile(r"([^\x04]*\x04)\n*([0-9A-Fa-f]{1,4})?")
+_TRANSMISSION = re.compile(
+    r"([^\x04]*\x04)\n*([!-~]{1,4})?"
+)  # any letters there are a checksum, right or wrong
 _BLOCK = re.compile(r"([A-Za-z* ]{3})\x02((?:[^\x02\x17]*\x17)*)")
 
 
@@ -24,7 +26,7 @@ def recognises(data: bytes, options: Options) -> bool:
 
 
 def is_complete(data: bytes) -> bool:
-    return re.search(r"\x04\s*(?:[0-9A-Fa-f]{4})?\s*\Z", peek(data, end=True)) is not None
+    return re.search(r"\x04\s*(?:[!-~]{4})?\s*\Z", peek(data, end=True)) is not None
 
 
 def checksum(transmission: str) -> str:
