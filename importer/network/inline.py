@@ -8,7 +8,8 @@ pynetdicom gives each association two threads that poll queues every millisecond
 - a commitment report is answered by a third thread, which races the release.
 
 Here neither thread starts. The state machine, negotiation, encoding and services are pynetdicom's own;
-its queues are worked off by whoever sends or waits. This is the only module that uses its private names.
+its queues are worked off by whoever sends or waits. This is the only module that uses its private names,
+which is why pyproject.toml holds pynetdicom to one minor version.
 """
 
 import logging
@@ -18,18 +19,22 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from pydicom.uid import UID
 from pynetdicom import AE, _config
 from pynetdicom.association import Association
 from pynetdicom.dimse import DIMSEServiceProvider
 from pynetdicom.dimse_messages import DIMSEMessage
+from pynetdicom.dimse_primitives import C_STORE
 from pynetdicom.dul import DULServiceProvider
 from pynetdicom.pdu_primitives import P_DATA
 from pynetdicom.transport import T_CONNECT, AddressInformation, AssociationSocket
 
+from importer import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 from importer.network.transport import acknowledge_at_once
 
 LARGEST_PDU = 256 * 1024
 _LARGEST_PDU_TOLERATED = 16 * 1024 * 1024
+_C_STORE_RSP = 0x8001
 _AWAITING_CLOSE = "Sta13"  # PS3.8 Table 9-5
 
 
@@ -145,7 +150,7 @@ class _Messages(DIMSEServiceProvider):
         message = self.message = self.message or DIMSEMessage()
         if message.decode_msg(primitive, self.assoc):
             self.message = None
-            self.msg_queue.put((message.context_id, message.message_to_primitive()))  # type: ignore[arg-type]
+            self.msg_queue.put((message.context_id, _primitive(message)))  # type: ignore[arg-type]
 
     def get_msg(self, block: bool = False) -> Any:
         """The next response, or (None, None). Requests that come first are served."""
@@ -166,6 +171,16 @@ class _Messages(DIMSEServiceProvider):
         return None, None
 
 
+def _primitive(message: DIMSEMessage) -> Any:
+    if message.command_set.CommandField != _C_STORE_RSP:
+        return message.message_to_primitive()
+    # Converting the fields that we do not read takes a third of the time of sending a small object.
+    answer = C_STORE()
+    answer.MessageIDBeingRespondedTo = message.command_set.MessageIDBeingRespondedTo
+    answer.Status = message.command_set.Status
+    return answer
+
+
 class InlineAssociation(Association):
     """Never started as a thread. Each wait lasts at most as long as the connection's timeout."""
 
@@ -182,7 +197,8 @@ class InlineAssociation(Association):
         self._is_paused = True  # what each send_* method waits to hear from the reactor
         ours = self.requestor if self.is_requestor else self.acceptor
         ours.maximum_length = LARGEST_PDU
-        ours.implementation_version_name = entity.implementation_version_name
+        ours.implementation_class_uid = UID(IMPLEMENTATION_CLASS_UID)
+        ours.implementation_version_name = IMPLEMENTATION_VERSION_NAME
         # pynetdicom insists on addresses, but has no use for them once the connection is made.
         self.requestor.address_info = self.acceptor.address_info = AddressInformation("0.0.0.0", 0)
 

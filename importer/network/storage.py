@@ -1,7 +1,7 @@
 """Sending objects to a peer [EYECARE-2, EYECARE-18]."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -25,7 +25,7 @@ _FRAGMENT_OVERHEAD = 6
 _SYNTAX_NOT_SUPPORTED = 4  # PS3.8 Table 9-18
 
 
-def send(peer: Peer, objects: Sequence[Outgoing], recode: Recode) -> Iterator[tuple[Outgoing, Outcome]]:
+def send(peer: Peer, objects: Sequence[Outgoing], recode: Recode) -> Generator[tuple[Outgoing, Outcome]]:
     """Each object with its outcome, in order, over one association.
 
     Raises PeerError when there is no association to be had. When it breaks, the object in flight is to

@@ -6,7 +6,7 @@ import itertools
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import BinaryIO
@@ -95,7 +95,7 @@ def echo(peer: Peer) -> None:
         raise PeerError(f"{peer.label} answered with a web page, not as DICOMweb. Correct the URL.")
 
 
-def send(peer: Peer, objects: Sequence[Outgoing], recode: Recode) -> Iterator[tuple[Outgoing, Outcome]]:
+def send(peer: Peer, objects: Sequence[Outgoing], recode: Recode) -> Generator[tuple[Outgoing, Outcome]]:
     """One request for each object, so that each has an outcome of its own."""
     service = _Service(peer)
     try:

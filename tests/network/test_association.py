@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from importer import IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION_NAME
 from importer.network.association import abort_all, associate, echo
 from importer.network.listener import Listener
 from importer.network.peer import Peer, PeerError, Tls
@@ -154,3 +155,11 @@ def test_threads_descriptors_and_memory_return_to_their_level(tmp_path, caplog):
             gc.enable()
             listener.stop()
     assert blocks[1] - blocks[0] < 5000  # one association that stayed would hold some hundreds
+
+
+def test_a_peer_sees_this_product_as_the_implementation(tmp_path):
+    with Storescp(tmp_path, ["--debug"]) as receiver:
+        echo(peer_for(receiver))
+    seen = " ".join(receiver.log.read_text().split())
+    assert f"Their Implementation Class UID: {IMPLEMENTATION_CLASS_UID}" in seen
+    assert f"Their Implementation Version Name: {IMPLEMENTATION_VERSION_NAME}" in seen
