@@ -1,6 +1,7 @@
 """Reading importer.toml, with errors that say where and what."""
 
 import tomllib
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,9 +13,20 @@ from importer.config.settings import Settings
 
 FILE_NAME = "importer.toml"
 
+_PATTERNS_IN_WORDS = {
+    "modality": "must be a DICOM modality such as OPV, AR or OP",
+    "framing": "must be data bits, parity and stop bits, such as 8N1 or 7E2",
+    "url": "must begin with http:// or https://, and hold no spaces",
+    **dict.fromkeys(("scheme", "code", "meaning"), "must hold no backslash or control character"),
+}
+
 
 class ConfigError(Exception):
     """The settings cannot be used. The message names the key or line."""
+
+    def __init__(self, message: str, problems: Sequence[tuple[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.problems = problems  # each wrong value's dotted key, and what is wrong with it
 
 
 def first_text() -> str:
@@ -42,16 +54,22 @@ def parse(text: str, data: Path) -> Settings:
         hint = "Text goes in straight \"quotes\"; text with a backslash goes in 'single quotes'."
         raise ConfigError(f"{FILE_NAME}: {error}. {hint}") from None
     except ValidationError as error:
-        raise ConfigError("\n".join(f"{FILE_NAME}: {each}" for each in problems(error))) from None
+        found = _problems(error)
+        lines = (": ".join(filter(None, (FILE_NAME, *each))) for each in found)
+        raise ConfigError("\n".join(lines), found) from None
 
 
-def problems(error: ValidationError) -> list[str]:
-    """One line for each wrong value: its key, then what is wrong with it."""
-    lines = []
+def _problems(error: ValidationError) -> list[tuple[str, str]]:
+    found = []
     for each in error.errors():
         key = ".".join(str(part) for part in each["loc"] if part != "[key]")
         what = "it is needed" if each["type"] == "missing" else each["msg"].removeprefix("Value error, ")
-        if each["type"] in ("literal_error", "string_pattern_mismatch"):
+        if each["type"] == "string_pattern_mismatch":
+            what = _PATTERNS_IN_WORDS.get(str(each["loc"][-1]), what)
+        # A URL may hold a password.
+        if each["type"] in ("literal_error", "string_pattern_mismatch") and each["loc"][-1] != "url":
             what += f", not {each['input']!r}"
-        lines.append(f"{key}: {what}" if key else what)
-    return lines
+        if each["type"] == "too_short" and each["loc"][-1] == "roles":
+            what = "at least one role is needed"
+        found.append((key, what))
+    return found

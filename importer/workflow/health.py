@@ -1,0 +1,182 @@
+"""How the appliance is doing: its ports, peers, queues and disk, and each fault with its remedy."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+from drivers.ports.folder import FolderPort
+from importer.config.instrument import InstrumentSettings
+from importer.store.outbox import Backlog
+from importer.workflow.site import Site
+
+# A message that has waited this long is stuck, even if its peer answers.
+STUCK_AFTER = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Fault:
+    subject: str
+    message: str  # with the remedy, and without patient data
+    peer: str = ""  # whose deliveries it is about
+    instrument: str = ""
+
+
+@dataclass(frozen=True)
+class PortStatus:
+    key: str  # in the instrument's settings
+    where: str
+    fault: str = ""
+    earlier: int = 0  # files that were in a folder when it was first watched, and are not taken
+
+
+@dataclass(frozen=True)
+class PeerStatus:
+    name: str
+    backlog: Backlog
+    faulty: bool
+    removed: bool  # no longer in the settings, but still owed something
+
+
+@dataclass(frozen=True)
+class Disk:
+    free: int
+    total: int
+    state: Literal["ok", "low", "full"]
+
+
+@dataclass(frozen=True)
+class Status:
+    faults: list[Fault]
+    ports: dict[str, list[PortStatus]]  # by instrument
+    peers: list[PeerStatus]
+    disk: Disk
+    last_backup: datetime | None
+    last_scrub: datetime | None
+    inbox: int
+
+
+def faults(site: Site) -> list[Fault]:
+    """Cheap enough for every page. Never raises: a store that cannot be read is itself a fault."""
+    try:
+        stored = [*_disk_faults(site), *_delivery_faults(site)]
+    except OSError as error:
+        stored = [Fault("Store", f"The data folder cannot be read: {error} Check its disk.")]
+    return list(dict.fromkeys((*_port_faults(site), *_background_faults(site), *stored)))
+
+
+def status(site: Site) -> Status:
+    found, backlogs, peers = faults(site), site.store.outbox.backlogs(), site.settings.peers
+    faulty = {fault.peer for fault in found}
+    return Status(
+        faults=found,
+        ports={name: ports(site, name) for name in site.settings.instruments},
+        peers=[
+            PeerStatus(name, backlogs.get(name, Backlog()), name in faulty, name not in peers)
+            for name in dict.fromkeys((*peers, *backlogs))
+        ],
+        disk=disk(site),
+        last_backup=_time_of(site, "last backup"),
+        last_scrub=_time_of(site, "last scrub"),
+        inbox=site.store.captures.inbox_count(),
+    )
+
+
+def ports(site: Site, instrument: str) -> list[PortStatus]:
+    running, found = site.ports.get(instrument, {}), []
+    for key, where in _places(site.instrument_or_removed(instrument)).items():
+        port = running.get(key)
+        earlier = port.earlier if isinstance(port, FolderPort) else 0
+        found.append(PortStatus(key, where, (port.fault or "") if port else "", earlier))
+    return found
+
+
+def disk(site: Site) -> Disk:
+    free, limits = site.store.files.free_bytes(), site.settings.store
+    total = shutil.disk_usage(site.store.root).total
+    if free < limits.reserve_mb << 20:
+        return Disk(free, total, "full")
+    return Disk(free, total, "low" if free < limits.low_disk_mb << 20 else "ok")
+
+
+def size_in_words(size: int) -> str:
+    return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size >> 20} MB"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def age_in_words(age: timedelta) -> str:
+    minutes = max(0, int(age.total_seconds() // 60))
+    if minutes < 60:
+        return counted(minutes, "minute") if minutes else "under a minute"
+    return counted(minutes // 60, "hour") if minutes < 48 * 60 else counted(minutes // (24 * 60), "day")
+
+
+def _places(one: InstrumentSettings) -> dict[str, str]:
+    serial = one.serial and one.serial.url
+    places = {"folder": one.folder, "printer": one.printer, "lpd_queue": one.lpd_queue, "serial": serial}
+    return {key: str(place) for key, place in places.items() if place}
+
+
+def _time_of(site: Site, fact: str) -> datetime | None:
+    text = site.store.fact(fact)
+    return datetime.fromisoformat(text) if text else None
+
+
+def _port_faults(site: Site) -> Iterator[Fault]:
+    for name, running in site.ports.copy().items():
+        for port in running.copy().values():
+            if message := port.fault:
+                yield Fault(site.settings.label(name), message, instrument=name)
+
+
+def _background_faults(site: Site) -> Iterator[Fault]:
+    for (subject, _), message in site.faults.copy().items():
+        yield Fault(subject, message, peer=subject if subject in site.settings.peers else "")
+
+
+def disk_fault(site: Site) -> str:
+    now = disk(site)
+    free = f"{size_in_words(now.free)} free"
+    remedy = "Free some space, or move the data folder to a larger disk."
+    return {
+        "ok": "",
+        "low": f"The disk is nearly full ({free}). {remedy}",
+        "full": f"The disk is full ({free}), so new results are refused. {remedy}",
+    }[now.state]
+
+
+def _disk_faults(site: Site) -> Iterator[Fault]:
+    if message := disk_fault(site):
+        yield Fault("Disk", message)
+
+
+def _delivery_faults(site: Site) -> Iterator[Fault]:
+    unreachable = {subject for subject, _ in site.faults.copy()}
+    for peer, backlog in site.store.outbox.backlogs().items():
+        if message := _backlog_fault(site, peer, backlog, is_explained=peer in unreachable):
+            yield Fault(peer, " ".join(message.split()), peer=peer)
+
+
+def _backlog_fault(site: Site, peer: str, backlog: Backlog, *, is_explained: bool) -> str:
+    if peer not in site.settings.peers:
+        owed = counted(backlog.queued + backlog.failed + backlog.uncommitted, "message")
+        return (
+            f"{peer} was removed, but is still owed {owed}. Add a peer of that name again, or give them up."
+        )
+    if backlog.failed:
+        refused = counted(backlog.failed, "message")
+        return f"{peer} refused {refused}. {backlog.detail} Once the cause is mended, press Retry."
+    age = site.clock.now() - backlog.oldest if backlog.oldest else timedelta()
+    if age < STUCK_AFTER or is_explained:
+        return ""
+    if backlog.queued:
+        waiting = f"{peer} has not taken {counted(backlog.queued, 'message')}, for up to {age_in_words(age)}."
+        return f"{waiting} {backlog.detail} Check its own log, then press Retry."
+    return (
+        f"{peer} has not committed {counted(backlog.uncommitted, 'object')}, for up to {age_in_words(age)}. "
+        f"{backlog.detail} Check that it knows this appliance's AE title, address and DICOM port."
+    )
