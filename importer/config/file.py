@@ -54,12 +54,16 @@ def parse(text: str, data: Path) -> Settings:
         hint = "Text goes in straight \"quotes\"; text with a backslash goes in 'single quotes'."
         raise ConfigError(f"{FILE_NAME}: {error}. {hint}") from None
     except ValidationError as error:
-        found = _problems(error)
-        lines = (": ".join(filter(None, (FILE_NAME, *each))) for each in found)
-        raise ConfigError("\n".join(lines), found) from None
+        lines = (f"{FILE_NAME}: {each}" for each in problems(error))
+        raise ConfigError("\n".join(lines), _by_key(error)) from None
 
 
-def _problems(error: ValidationError) -> list[tuple[str, str]]:
+def problems(error: ValidationError) -> list[str]:
+    """One line for each wrong value: its key, then what is wrong with it."""
+    return [f"{key}: {what}" if key else what for key, what in _by_key(error)]
+
+
+def _by_key(error: ValidationError) -> list[tuple[str, str]]:
     found = []
     for each in error.errors():
         key = ".".join(str(part) for part in each["loc"] if part != "[key]")
