@@ -1,6 +1,6 @@
 """The index of objects."""
 
-from importer.clinic.capture import DicomObject
+from importer.clinic.capture import Capture, DicomObject
 from importer.store import records
 from importer.store.database import Database
 
@@ -23,6 +23,16 @@ class Objects:
     def of_exam(self, exam_id: str) -> list[DicomObject]:
         rows = self._db.rows("SELECT body FROM objects WHERE exam_id = ? ORDER BY seq", exam_id)
         return [records.load(DicomObject, body) for (body,) in rows]
+
+    def capture_is_removed(self, capture: Capture) -> bool:
+        """Whether retention took its file, which goes with the last of its objects. A sidecar goes along."""
+        bodies = self._db.rows(
+            "SELECT body FROM objects WHERE exam_id = ?1 AND json_extract(body, '$.capture_id') IN"
+            " (SELECT id FROM captures WHERE exam_id = ?1 AND ?2 IN (id, json_extract(body, '$.sidecar_id')))",
+            *(capture.exam_id, capture.id),
+        )
+        objects = [records.load(DicomObject, body) for (body,) in bodies]
+        return bool(objects) and all(each.state == "released" and not each.file for each in objects)
 
     def drop_drafts(self, *drafts: DicomObject) -> None:
         self._db.run_many(

@@ -101,7 +101,8 @@ class Outbox:
         self._db.run_many("UPDATE outbox SET offered = ? WHERE id = ?", [(offered, m.id) for m in messages])
 
     def set_lossy(self, message: Message, lossy: bool) -> None:
-        self._db.run("UPDATE outbox SET lossy = ? WHERE id = ?", lossy, message.id)
+        """It stays so: an archive that is sent a UID again may keep its first copy."""
+        self._db.run("UPDATE outbox SET lossy = max(lossy, ?) WHERE id = ?", lossy, message.id)
 
     def waive_commitment(self, peer: str) -> None:
         self._db.run(

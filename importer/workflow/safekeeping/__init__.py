@@ -1,0 +1,1 @@
+"""Keeping the store whole: scrub, backup, restore, rebuild, export and retention."""
