@@ -49,7 +49,7 @@ Lines = dict[str, str]
 
 _OPENING = re.compile(r"[^\x01\x02\x1b]{0,16}\x01(?:NIDEK[ _]*RT-|[NIDEK _RT]{0,8}\Z)")
 _HEADLESS = re.compile(r"[ -~\n]*(?:\x02[ -~]*\n+)*\x02(?:@RT|WD\d\d|[Ff][RL][-+ ][ \d]\d\.\d\d)[ -~]*\n")
-_HEADING = re.compile(r"NIDEK[ _]*(RT-\w+?)[ _]*(?:ID(.*?))?[ _]*(?:DA([ \d]{1,4}/[ \d]{1,2}/[ \d]{1,2}).*)?")
+_HEADING = re.compile(r"NIDEK[ _]*(RT-\w+?)[ _]*(?:ID(.*?))?[ _]*(?:DA([ \d]{1,4}/[ \d]{1,2}/[ \d]{0,2}).*)?")
 _PASSED_ON: dict[str, Kind] = {"LM": "lensometry", "RM": "autorefraction", "WF": "other"}
 # A code's first character. In the phoropter's own section, small letters are the subjective result.
 _ITEMS = {" ": "lens", "O": "lens", "F": "lens", "N": "lens", "A": "add", "P": "prism", "V": "va", "U": "va+"}

@@ -44,7 +44,9 @@ def _has_ending(text: str) -> bool:
     """The lensmeter's last line is DL, even when empty; the printout's is the model, after the number."""
     if _LENSMETER.match(_CONTROLS.sub("", text)):
         return re.search(r"(?:\n\x02?DL.*|[\x03\x04])\s*\Z", text) is not None
-    return re.search(r"\nNo\. *:.*\n\s*\S.*\n\s*\Z", _CONTROLS.sub("", text)) is not None
+    return (
+        re.search(r"\nNo\. *:.*\n\s*(?:\S.*\n|TopaScope|TOP-1000)\s*\Z", _CONTROLS.sub("", text)) is not None
+    )
 
 
 def read(source: Source, options: Options) -> Reading:

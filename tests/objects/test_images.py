@@ -1,5 +1,6 @@
 import subprocess
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -140,6 +141,12 @@ def test_a_photograph_says_what_is_known_and_no_more():
     assert full.RelativeImagePositionCodeSequence[0].CodeValue == "330019"
     (phase,) = full.ContrastBolusAgentSequence[0].ContrastAdministrationProfileSequence
     assert (phase.ContrastBolusStartTime, phase.ContrastBolusVolume) == ("093015", 5)
+
+
+def test_a_photograph_from_before_the_injection_names_no_dye():
+    later = NOW + timedelta(minutes=6)
+    contrast = Contrast(photo_codes.CONTRAST_AGENTS[0], photo_codes.CONTRAST_ROUTES[0], later)
+    assert "ContrastBolusAgentSequence" not in built(photo, [JPEG], exam=an_exam(contrast=contrast))
 
 
 def test_codes_are_those_of_the_standard():

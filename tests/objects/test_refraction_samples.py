@@ -85,8 +85,22 @@ def assert_lenses(lenses, label, name):
             assert (lens.sphere, lens.cylinder, lens.axis) == tuple(
                 expected[x] for x in ("sphere", "cylinder", "axis")
             ), name
-            assert lens.add == expected.get("add") or "near" in label, name
+            adds = [expected[key] for key in ("add", "add2", "add_derived") if key in expected]
+            assert [each for each in (lens.add, lens.add2) if each] == sorted(adds, reverse=True), name
             assert (lens.prism and vars(lens.prism)) == expected.get("prism"), name
+
+
+def distance_entries(label):
+    """By type. A type's second entry is for near, and has the addition that the object holds."""
+    entries = {}
+    for each in label.get("subjective", ()):
+        far = entries.setdefault(each["type"], dict(each))
+        for side in "RL":
+            if "add_derived" in (each[side] or {}):
+                far[side] = far[side] | {"add_derived": each[side]["add_derived"]}
+        if each.get("distance_cm", 500) < 150:
+            far["near_pd"] = each["pd"]
+    return entries
 
 
 def test_the_objects_agree(labelled):
@@ -96,9 +110,7 @@ def test_the_objects_agree(labelled):
             reread(refraction.build(reading, part, context)) for part in refraction.parts(reading, PROFILE)
         ]
         by_modality = {each.Modality: each for each in built if each.Modality != "VA"}
-        entries = {each["type"]: each for each in reversed(label.get("subjective", ()))}
-        if len(label.get("subjective", ())) > len(entries):
-            entries = {kind: each | {"near": True} for kind, each in entries.items()}
+        entries = distance_entries(label)
         final = next((entries[kind] for kind in FINAL if kind in entries), None)
         objective = {} if (label.get("model") or "").startswith(PHOROPTERS) else label
         expected = {
@@ -148,4 +160,5 @@ def assert_object(dataset, label, name):
                 )
     else:
         assert dataset.Modality == "LEN" or dataset.get("DistancePupillaryDistance") == label.get("pd"), name
+        assert dataset.get("NearPupillaryDistance") == label.get("near_pd"), name
         assert_lenses({side: lens_of(eye) for side, eye in eyes(dataset).items()}, label, name)

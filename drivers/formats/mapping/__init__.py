@@ -8,7 +8,7 @@ from drivers.formats import safe_xml
 from drivers.formats import written_prisms as prisms
 from drivers.formats import written_values as written
 from drivers.formats.decoding import code_page_warnings, peek
-from drivers.formats.mapping.description import Description, load
+from drivers.formats.mapping.description import Description, as_typed, load
 from drivers.formats.mapping.finding import find
 from drivers.formats.measured_reading import finish, identity
 from drivers.formats.page_reading import dates
@@ -42,7 +42,7 @@ def recognises(data: bytes, options: Options) -> bool:
         description = load(options.mapping)
     except Unreadable:
         return True  # so that `read` says what is wrong, and no export is quietly read another way
-    start = peek(data, encoding=options.encoding)
+    start = as_typed(peek(data, encoding=options.encoding))
     if description.match:
         return re.search(description.match, start, re.MULTILINE) is not None
     return start.lstrip().startswith("<") if description.type == "xml" else not _PRINT_JOB.search(start)

@@ -3,6 +3,7 @@
 import difflib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ FIELDS = (
     *(f"cct_um.{side}" for side in SIDES),
 )
 _SETTINGS = ("type", "match", "ends", "manufacturer", "model", "date_format", "time_format", "eye_column")
+_LOOK_ALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\uff0d": "-"})
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,15 @@ class Description:
     eye_column: str = ""
 
 
+def as_typed(text: str) -> str:
+    """With a keyboard's spaces, minus signs and accents, so that no pattern passes over a sign."""
+    return unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES)
+
+
 def load(path: Path) -> Description:
     """The mapping in a file, or Unreadable with what is wrong in it."""
     try:
-        entries = dict(_flattened(tomllib.loads(decode_text(path.read_bytes()))))
+        entries = dict(_flattened(tomllib.loads(as_typed(decode_text(path.read_bytes())))))
         return _checked(entries)
     except OSError as error:
         raise Unreadable(f"The mapping {path} cannot be read: {error.strerror}.") from None

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from drivers.formats import safe_xml
 from drivers.formats.decoding import decode_text
-from drivers.formats.mapping.description import Description, split_path
+from drivers.formats.mapping.description import Description, as_typed, split_path
 from drivers.formats.measured_reading import repeated
 from drivers.formats.page_reading.patterns import EYES
 from drivers.reading import Unreadable
@@ -20,7 +20,7 @@ def find(description: Description, data: bytes, encoding: str | None) -> dict[st
     if description.type == "xml":
         found = _in_xml(description, data, encoding)
     else:
-        text = decode_text(data, encoding)
+        text = as_typed(decode_text(data, encoding))
         _check_ending(description, text)
         found = _in_csv(description, text) if description.type == "csv" else _in_text(description, text)
     values = {}

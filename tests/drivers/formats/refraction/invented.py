@@ -199,7 +199,8 @@ No.        :  00000007
 TopaScope
 """
 TOMEY_XML = (
-    '<Measurement iop_unit="mmHg" cct_unit="um"><Model>TOP-1000</Model><DateTime>2024-02-03_04-05-06</DateTime>'
+    '<Measurement iop_unit="mmHg" cct_unit="um"><Model>TOP-1000</Model>'
+    "<DateTime>2024-02-03_04-05-06</DateTime>"
     f'<Eye type="OS">{tags(IOP=21, IOPAvg=21.4, CCT="--.-", CIOP="--.-")}</Eye></Measurement>'
 )
 GDT_FIELDS = (

@@ -31,3 +31,8 @@ def test_a_request_is_no_result():
     reading = read(gdt(("8000", "6302"), *GDT_FIELDS[1:]))
     assert (reading.findings, reading.refers_to) == ("", None)
     assert "no result" in reading.warnings[0]
+
+
+def test_lines_that_lost_their_padding_are_not_cut_off():
+    padded = gdt(*GDT_FIELDS, ("6228", "Ende" + " " * 40))
+    assert read(padded.replace(b" " * 40, b"")) == read(padded)

@@ -109,3 +109,10 @@ def test_any_damage_gives_a_reading_or_a_clear_error(mappings, kind, at, damage)
         assert str(error).endswith(".")
     else:
         assert reading.tables() or reading.warnings
+
+
+def test_a_typographic_minus_or_space_hides_no_sign(tmp_path):
+    mapping = tmp_path / "signs.toml"
+    mapping.write_text("type = 'text'\nmatch = 'ACME AR'\nfinal.R.sphere = 'S .*?(-?[0-9.]+)'\n")
+    reading = read("ACME\u00a0AR\nS\u00a0\u22121.25\n", mapping=mapping)
+    assert reading.measurements.refractions[0].lenses["R"].sphere == -1.25

@@ -190,3 +190,41 @@ def test_the_demo_exports_are_read_without_a_warning(export, keys):
         reading = read(export(random.Random(seed)))
         assert (reading.measurements.as_json().keys(), reading.eye, reading.warnings) == (keys, "B", ())
         assert all(claim.id_is_counter or not claim.patient_id for claim in reading.claims)
+
+
+def test_a_garbled_checksum_is_not_taken_for_none():
+    with pytest.raises(Unreadable, match="checksum is Z"):
+        read(invented.NIDEK_SERIAL[:-5] + "Z" + invented.NIDEK_SERIAL[-4:])
+
+
+@pytest.mark.parametrize(("odd", "framing"), [(0, "7E1"), (1, "7O1")])
+@pytest.mark.parametrize("sent", [invented.NIDEK_PHOROPTER, invented.HUVITZ_LENSMETER])
+def test_seven_bits_received_as_eight_name_the_framing(sent, odd, framing):
+    with pytest.raises(Unreadable, match=framing):
+        read(bytes(each | (each.bit_count() + odd) % 2 << 7 for each in sent.encode()))
+
+
+def test_nidek_says_why_an_eye_has_no_value():
+    reading = read(nidek(DRM=["OL+01.25-00.50045", "ELAL", "ERCO"], DNT=[" R02   OVR   OVR  AV"]))
+    assert reading.warnings == (
+        "Right (OD): no refraction; the instrument reported CO.",
+        "Right (OD): no pressure; the instrument reported OVR.",
+    )
+
+
+def test_nidek_half_distances():
+    found = values(nidek(DRM=["OL+01.25-00.50045", "PD61303157"]))["autorefraction"]
+    assert [found[key] for key in ("pd", "pd_right", "pd_left", "near_pd")] == [61, 30, 31, 57]
+
+
+def test_a_blank_date_is_no_part_of_the_patient_id():
+    reading = read(phoropter("@RT", "FR- 1.25  0.00  0", heading="NIDEK RT-5100 ID     TEST-77 DA    /  /  "))
+    assert (reading.claims[0].patient_id, reading.taken_at) == ("TEST-77", None)
+
+
+def test_a_phoropter_passes_on_pressure_in_kilopascals():
+    assert values(phoropter("@NT", "tL 2.0"))["iop"]["L"]["average"] == 15
+
+
+def test_near_values_alone_are_said_to_give_no_object():
+    assert "no distance values" in read(phoropter("@RT", "Nr+ 2.00  0.00  0")).warnings[0]

@@ -160,3 +160,41 @@ def test_tomey_file_takes_dashes_as_not_measured_and_refuses_other_units():
     assert values(invented.TOMEY_XML) == {"iop": {"R": None, "L": {"average": 21.4, "readings": [21]}}}
     with pytest.raises(Unreadable, match="not in mmHg"):
         read(invented.TOMEY_XML.replace("mmHg", "kPa"))
+
+
+@pytest.mark.parametrize(
+    ("export", "shown"),
+    [
+        (invented.JOIA_PHOROPTER.replace(">BO<", "><"), "H 2.00 base unknown"),
+        (
+            invented.JOIA_LENSMETER.replace("<n:H>", '<n:H Prism="mm">'),
+            "H -1.5, V 0.5 (unit and base unknown)",
+        ),
+        (invented.NIDEK_LENSMETER_XML.replace(">210<", "><"), "2.00 base unknown"),
+        (invented.NIDEK_LENSMETER_XML.replace("L>", "S>"), "2.00 base 210°"),
+    ],
+    ids=["no base", "other unit", "no angle", "no side"],
+)
+def test_an_unsettled_prism_is_shown_and_costs_nothing_else(export, shown):
+    reading = read(export, prism_positive_left="in", prism_positive_vertical="up")
+    first = reading.measurements.refractions[0]
+    assert [*first.lenses.values(), *first.unsided][-1].prism is None
+    assert shown in reading.tables()[0].rows[-1]
+    assert any("report only" in each for each in reading.warnings)
+
+
+def test_a_failed_pressure_attempt_leaves_the_others():
+    right = n(List=n(IOP_mmHg="ERR")) + n(List=n(IOP_mmHg=14), Average=n(IOP_mmHg=14))
+    reading = read(joia(TM=n(TM=n(R=right, L=n(List=n(IOP_mmHg="OVER"))))))
+    assert reading.measurements.as_json() == {"iop": {"R": {"average": 14, "readings": [14]}, "L": None}}
+    assert reading.warnings == ("Left (OS): no pressure; the instrument reported OVER.",)
+
+
+@pytest.mark.parametrize("export", [invented.NIDEK_LENSMETER_XML, invented.NIDEK_PHOROPTER_XML])
+def test_nidek_layouts_under_another_brand(export):
+    assert values(export.replace("NIDEK", "OTHER")) == values(export)
+
+
+def test_a_near_pd_that_repeats_the_distance_pd_is_doubted():
+    reading = read(invented.JOIA.replace(n(Distance=63), n(Distance=63, Near=63)))
+    assert "may not have measured it" in reading.tables()[0].notes[-1]
