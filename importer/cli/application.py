@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from importer import __version__
-from importer.cli import output, serving
+from importer.cli import accounts, files, output, serving, site_commands
 from importer.cli.calling import PROGRAM
 
 
@@ -34,6 +34,11 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for module in (serving,):
+    for module in (
+        serving,
+        site_commands,
+        accounts,
+        files,
+    ):
         module.register(app)
     return app
