@@ -15,30 +15,42 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    date_order: Literal["dmy", "mdy"] | None = Field(None, description="How to read a date like 02-06-1999")
-    encoding: str | None = Field(None, description="Code page of text that declares none, such as cp1252")
-    language: Literal["auto", "pcl", "escp", "postscript", "text"] = Field(
-        "auto", description="Printer language, where it cannot be told from the job"
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        default=None, description="How to read a date like 02-06-1999"
     )
-    paper: Literal["letter", "a4"] = Field("letter", description="Paper of print jobs that name none")
-    pdfa: bool = Field(False, description="Convert the instrument's own PDFs to PDF/A")
-    ocr: bool = Field(True, description="Recognise text on bitmap pages")
+    encoding: str | None = Field(
+        default=None, description="Code page of text that declares none, such as cp1252"
+    )
+    language: Literal["auto", "pcl", "escp", "postscript", "text"] = Field(
+        default="auto", description="Printer language, where it cannot be told from the job"
+    )
+    paper: Literal["letter", "a4"] = Field(default="letter", description="Paper of print jobs that name none")
+    pdfa: bool = Field(default=False, description="Convert the instrument's own PDFs to PDF/A")
+    ocr: bool = Field(default=True, description="Recognise text on bitmap pages")
     acuity_notation: Literal["decimal", "logmar", "snellen-20", "snellen-6"] | None = Field(
-        None, description="Notation of acuities that state none"
+        default=None, description="Notation of acuities that state none"
     )
     prism_positive_right: Literal["in", "out"] | None = Field(
-        None, description="Base of a positive horizontal prism in a right lens"
+        default=None, description="Base of a positive horizontal prism in a right lens"
     )
     prism_positive_left: Literal["in", "out"] | None = Field(
-        None, description="Base of a positive horizontal prism in a left lens"
+        default=None, description="Base of a positive horizontal prism in a left lens"
     )
     prism_positive_vertical: Literal["up", "down"] | None = Field(
-        None, description="Base of a positive vertical prism"
+        default=None, description="Base of a positive vertical prism"
     )
-    single_lens: Literal["R", "L"] | None = Field(None, description="Side of a lens measured without one")
-    mapping: Path | None = Field(None, description="TOML file that describes a text, CSV or XML export")
-    name_pattern: str | None = Field(None, description="Pattern that finds ID, name or eye in the file name")
-    text_patterns: tuple[str, ...] = Field((), description="Patterns that find ID, name or eye on the page")
+    single_lens: Literal["R", "L"] | None = Field(
+        default=None, description="Side of a lens measured without one"
+    )
+    mapping: Path | None = Field(
+        default=None, description="TOML file that describes a text, CSV or XML export"
+    )
+    name_pattern: str | None = Field(
+        default=None, description="Pattern that finds ID, name or eye in the file name"
+    )
+    text_patterns: tuple[str, ...] = Field(
+        default=(), description="Patterns that find ID, name or eye on the page"
+    )
 
     @field_validator("encoding")
     @classmethod

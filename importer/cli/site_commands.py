@@ -112,7 +112,7 @@ def worklist(
     if as_json:
         from importer.web import api
 
-        output.print_json({"items": [api._item(each) for each in items], "stale": False})
+        output.print_json({"items": [api.item_json(each) for each in items], "stale": False})
     elif not items:
         output.note("The worklist has no such items.")
     else:

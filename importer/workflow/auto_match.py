@@ -20,7 +20,9 @@ def todays_items(site: Site, capture: Capture) -> Sequence[WorklistItem]:
     today = site.clock.now().date()
     listing = worklists.today(site, capture.instrument, patience=3)
     is_of_today = listing.fetched_at is not None and listing.fetched_at.date() == today
-    return [item for item in listing.items if item.start_date == today or (not item.start_date and is_of_today)]
+    return [
+        item for item in listing.items if item.start_date == today or (not item.start_date and is_of_today)
+    ]
 
 
 def file(site: Site, capture: Capture, items: Sequence[WorklistItem]) -> bool:

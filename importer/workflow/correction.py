@@ -45,7 +45,9 @@ def correct(site: Site, actor: Actor, exam_id: str, choice: exams.Choice, *, con
     with site.changing(site.exam(exam_id).instrument):
         right, doubts = propose(site, exam_id, choice)
         if doubts and not confirm:
-            raise NeedsConfirmation(f"{' '.join(doubts)} Confirm that it belongs to {right.patient.display_name}.")
+            raise NeedsConfirmation(
+                f"{' '.join(doubts)} Confirm that it belongs to {right.patient.display_name}."
+            )
         wrong = replace(site.exam(exam_id), corrected_by=right.id)
         before = store.objects.of_exam(wrong.id)
         captures = [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
@@ -77,7 +79,9 @@ def _moved(site: Site, capture: Capture, before: list[DicomObject], right: Exam)
     try:
         summary = readings.reading_of(site, capture)[0]
     except Unreadable as error:
-        raise Refused(f"The original capture cannot be read, so no new objects can be made. {error}") from None
+        raise Refused(
+            f"The original capture cannot be read, so no new objects can be made. {error}"
+        ) from None
     eye = next((each.eye for each in before if each.capture_id == capture.id and each.eye), capture.eye)
     return replace(capture, exam_id=right.id, summary=summary, eye=eye)
 
@@ -88,7 +92,10 @@ def _drafts(site: Site, right: Exam, captures: list[Capture], before: list[Dicom
     drafts, new_uids = [], {}
     for draft in (draft for capture in captures for draft in placing.drafts_for(site, capture, right)):
         if old := earlier.get((draft.capture_id, draft.part.key)):
-            draft, new_uids[old.uid] = replace(draft, key_object=old.key_object, rejected=old.rejected), draft.uid
+            draft, new_uids[old.uid] = (
+                replace(draft, key_object=old.key_object, rejected=old.rejected),
+                draft.uid,
+            )
         drafts.append(draft)
     for old in before:
         if old.stereo and not old.rejected and new_uids.keys() >= set(old.stereo):
@@ -100,7 +107,9 @@ def _drafts(site: Site, right: Exam, captures: list[Capture], before: list[Dicom
 def _write_note(site: Site, wrong: Exam, sent: list[DicomObject]) -> DicomObject:
     writer, draft = release.Writer(site, wrong), DicomObject(new_uid(), wrong.id, _NOTE)
     context = writer.context(draft, site.clock.now(), None)
-    note = writer.write(draft, context, rejection.build([announcing.reference(each) for each in sent], context))
+    note = writer.write(
+        draft, context, rejection.build([announcing.reference(each) for each in sent], context)
+    )
     site.store.files.sync([note.file] if note.file else [])
     return note
 

@@ -34,7 +34,8 @@ def read_capture(
     summary = Summary(
         format=reading.format,
         claims=tuple(
-            dataclasses.replace(claim, id_is_counter=True) if id_is_counter else claim for claim in reading.claims
+            dataclasses.replace(claim, id_is_counter=True) if id_is_counter else claim
+            for claim in reading.claims
         ),
         parts=parts,
         title=reading.title or "",

@@ -14,6 +14,7 @@ from importer.clinic.exam import Exam, Study, new_uid, study_for
 from importer.clinic.patient import Patient
 from importer.clinic.rules import Invalid, Refused
 from importer.clinic.worklist import WorklistItem
+from importer.objects.exam_attributes import identity_fault
 from importer.workflow import announcing, placing, protocols, release
 from importer.workflow.site import Site
 
@@ -53,13 +54,17 @@ def compose(site: Site, instrument: str, choice: Choice, operator: str) -> Exam:
         items = tuple(dict.fromkeys(choice.items))
         patient = rules.checked_patient(choice.patient) if choice.patient else rules.one_patient(items)
         study = _earlier_study(site, items, patient) or study_for(items, exam_id, now)
+    if fault := identity_fault(patient):
+        raise Invalid(fault)
     if choice.protocols is None:
         performed = protocols.proposed(site, instrument, items)
     else:
         performed = protocols.chosen(protocols.on_offer(site, instrument, items), choice.protocols)
     ordered = {item.eye for item in items}
     eye = choice.eye or (ordered.pop() if len(ordered) == 1 else None)
-    return Exam(exam_id, instrument, patient, study, new_uid(), now, items, performed, eye=eye, operator=operator)
+    return Exam(
+        exam_id, instrument, patient, study, new_uid(), now, items, performed, eye=eye, operator=operator
+    )
 
 
 def counts(exam: Exam) -> bool:
@@ -158,7 +163,9 @@ def _await_arrivals(site: Site, exam: Exam) -> None:
         return
     began, opened = time.monotonic(), site.opened.get(exam.id, float("-inf"))
     ports, page = site.ports.get(exam.instrument, {}).values(), site.signals.page(exam.instrument)
-    while any(port.arriving(opened) for port in ports) and time.monotonic() - began < _WAIT_FOR_ARRIVAL_SECONDS:
+    while (
+        any(port.arriving(opened) for port in ports) and time.monotonic() - began < _WAIT_FOR_ARRIVAL_SECONDS
+    ):
         page.wait(page.version, 0.05)
     while site.store.captures.unread_count(exam.instrument, exam.id):
         if time.monotonic() - began > _WAIT_FOR_READING_SECONDS:
@@ -169,12 +176,16 @@ def _await_arrivals(site: Site, exam: Exam) -> None:
 def discontinue(site: Site, actor: Actor, exam_id: str, reason: str) -> Exam:
     """End the exam and send none of it. Its captures go back to the inbox."""
     if reason not in DISCONTINUATION_REASONS:
-        raise Invalid(f'"{reason}" is not a reason code. Use one of {", ".join(sorted(DISCONTINUATION_REASONS))}.')
+        raise Invalid(
+            f'"{reason}" is not a reason code. Use one of {", ".join(sorted(DISCONTINUATION_REASONS))}.'
+        )
     code, store = DISCONTINUATION_REASONS[reason], site.store
     with site.changing(site.exam(exam_id).instrument):
         if site.exam(exam_id).reason == code:
             return site.exam(exam_id)
-        exam = replace(require_open(site, exam_id), status="discontinued", reason=code, ended_at=site.clock.now())
+        exam = replace(
+            require_open(site, exam_id), status="discontinued", reason=code, ended_at=site.clock.now()
+        )
         with store.transaction():
             for capture in (each for each in store.captures.of_exam(exam_id) if each.state == "assigned"):
                 placing.to_inbox(site, capture, "unassigned", f"Its exam was discontinued: {code.meaning}.")

@@ -42,7 +42,9 @@ def _why_not_taken(site: Site, exam: Exam | None, arrival: Arrival) -> str | Non
     return rules.why_not_taken(arrival.began, opened, idleness.is_idle(site, exam))
 
 
-def _keep(site: Site, instrument: str, arrival: Arrival, exam: Exam | None, reason: str | None) -> Capture | None:
+def _keep(
+    site: Site, instrument: str, arrival: Arrival, exam: Exam | None, reason: str | None
+) -> Capture | None:
     store, now = site.store, site.clock.now()
     folder = site.instrument_or_removed(instrument).folder
     ledger = store.ledger(instrument, folder) if folder and arrival.file else None

@@ -20,7 +20,9 @@ def objections(site: Site, capture: Capture, exam: Exam) -> list[str]:
 def drafts_for(site: Site, capture: Capture, exam: Exam) -> list[DicomObject]:
     ticked = site.instrument_or_removed(exam.instrument).key_objects
     parts = capture.summary.parts if capture.summary else ()
-    return [DicomObject(new_uid(), exam.id, part, capture.id, key_object=part.kind in ticked) for part in parts]
+    return [
+        DicomObject(new_uid(), exam.id, part, capture.id, key_object=part.kind in ticked) for part in parts
+    ]
 
 
 def save(site: Site, capture: Capture) -> None:
@@ -36,7 +38,11 @@ def save(site: Site, capture: Capture) -> None:
 def join(site: Site, capture: Capture, exam: Exam) -> None:
     """Objects that it already has in this exam keep their UIDs and ticks."""
     objects = site.store.objects
-    had = [each for each in objects.of_exam(exam.id) if each.capture_id == capture.id] if capture.exam_id else []
+    had = (
+        [each for each in objects.of_exam(exam.id) if each.capture_id == capture.id]
+        if capture.exam_id
+        else []
+    )
     kept = {each.part: each for each in had}
     drafts = [kept.get(draft.part, draft) for draft in drafts_for(site, capture, exam)]
     with site.store.transaction():
@@ -63,5 +69,7 @@ def _drop_drafts(site: Site, capture: Capture, but: list[DicomObject] | None = N
     """With the stereo pairs that they are part of."""
     if capture.exam_id:
         objects = site.store.objects.of_exam(capture.exam_id)
-        gone = {each.uid for each in objects if each.capture_id == capture.id} - {each.uid for each in but or ()}
+        gone = {each.uid for each in objects if each.capture_id == capture.id} - {
+            each.uid for each in but or ()
+        }
         site.store.objects.drop_drafts(*(each for each in objects if gone & {each.uid, *(each.stereo or ())}))

@@ -35,7 +35,9 @@ def scheduled(items: Sequence[WorklistItem]) -> tuple[Code, ...]:
 
 
 def on_offer(site: Site, instrument: str, items: Sequence[WorklistItem]) -> tuple[Code, ...]:
-    return _distinct((*scheduled(items), *(each.code for each in table(site, instrument) if not each.retired)))
+    return _distinct(
+        (*scheduled(items), *(each.code for each in table(site, instrument) if not each.retired))
+    )
 
 
 def proposed(site: Site, instrument: str, items: Sequence[WorklistItem]) -> tuple[Code, ...]:
@@ -48,13 +50,17 @@ def chosen(offered: Sequence[Code], keys: Sequence[tuple[str, str]]) -> tuple[Co
     by_key = {code.key: code for code in offered}
     for scheme, code in keys:
         if (scheme, code) not in by_key:
-            raise Invalid(f"The protocol {code} ({scheme}) is neither scheduled nor in the instrument's table.")
+            raise Invalid(
+                f"The protocol {code} ({scheme}) is neither scheduled nor in the instrument's table."
+            )
     return _distinct(by_key[key] for key in keys)
 
 
 def billing(site: Site, instrument: str, performed: Sequence[Code]) -> tuple[Code, ...]:
     keys = {code.key for code in performed}
-    return _distinct(each.billing for each in table(site, instrument) if each.billing and each.code.key in keys)
+    return _distinct(
+        each.billing for each in table(site, instrument) if each.billing and each.code.key in keys
+    )
 
 
 def suggested(offered: Sequence[Code], captures: Sequence[Capture]) -> tuple[Code, ...]:

@@ -8,10 +8,16 @@ from importer.workflow import decoding
 from importer.workflow.site import Site
 
 
+def original(site: Site, capture: Capture) -> bytes:
+    if site.store.objects.capture_is_removed(capture):
+        raise NotFound("The original was removed after the retention time. The archive has the result.")
+    return site.store.files.read(capture.file)
+
+
 def _source(site: Site, capture: Capture) -> Source:
     try:
-        return Source(site.store.files.read(capture.file), capture.name)
-    except StoreError as error:
+        return Source(original(site, capture), capture.name)
+    except (StoreError, NotFound) as error:
         raise Unreadable(str(error)) from None
 
 

@@ -28,7 +28,9 @@ class Writer:
         self._first_number = len(used - {""}) + 1
         self._series: dict[tuple[str, Eye | None], Context] = {}
 
-    def context(self, draft: DicomObject, at: datetime, eye: Eye | None, position: Code | None = None) -> Context:
+    def context(
+        self, draft: DicomObject, at: datetime, eye: Eye | None, position: Code | None = None
+    ) -> Context:
         key = (draft.part.sop_class, eye)
         if last := self._series.get(key):
             place = (last.series_uid, last.series_number, last.instance_number + 1)
@@ -65,10 +67,14 @@ def build(
                 eye, reading = _eye(site, capture, exam, its_own), _reading(site, capture, exam)
                 for draft in its_own:
                     context = writer.context(draft, capture.received_at, eye, capture.position)
-                    written[draft.uid] = writer.write(draft, context, catalog.build(reading, draft.part, context))
+                    written[draft.uid] = writer.write(
+                        draft, context, catalog.build(reading, draft.part, context)
+                    )
         for draft in wanted:
             if draft.stereo and written.keys() >= set(draft.stereo):
-                written[draft.uid] = _stereo_pair(site, writer, draft, *(written[uid] for uid in draft.stereo))
+                written[draft.uid] = _stereo_pair(
+                    site, writer, draft, *(written[uid] for uid in draft.stereo)
+                )
         site.store.files.sync(each.file for each in written.values() if each.file)
     except Exception as error:
         site.store.files.discard(each.file for each in written.values() if each.file)
@@ -95,7 +101,9 @@ def _reading(site: Site, capture: Capture, exam: Exam) -> Reading:
     return reading
 
 
-def _stereo_pair(site: Site, writer: Writer, draft: DicomObject, left: DicomObject, right: DicomObject) -> DicomObject:
+def _stereo_pair(
+    site: Site, writer: Writer, draft: DicomObject, left: DicomObject, right: DicomObject
+) -> DicomObject:
     if left.eye != right.eye:
         raise Refused("The two pictures of a stereo pair must be of the same eye.")
     context = writer.context(draft, site.clock.now(), left.eye)
@@ -103,7 +111,9 @@ def _stereo_pair(site: Site, writer: Writer, draft: DicomObject, left: DicomObje
     return writer.write(draft, context, dataset)
 
 
-def commit(site: Site, exam: Exam, objects: Sequence[DicomObject], new_captures: Sequence[Capture] = ()) -> None:
+def commit(
+    site: Site, exam: Exam, objects: Sequence[DicomObject], new_captures: Sequence[Capture] = ()
+) -> None:
     """Record what `build` gave, and what the peers are owed, in one transaction."""
     store = site.store
     with store.transaction():

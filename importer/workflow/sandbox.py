@@ -77,14 +77,18 @@ class Sandbox:
             try:
                 worker.connection.send((job, args, kwargs, self._time_limit))
                 if not worker.connection.poll(self._time_limit):
-                    raise Unreadable(f"Reading it took more than {self._time_limit:g} seconds and was stopped.")
+                    raise Unreadable(
+                        f"Reading it took more than {self._time_limit:g} seconds and was stopped."
+                    )
                 fault, result = worker.connection.recv()
                 healthy = True
             except (EOFError, OSError):
                 if self._closed:
                     raise Stopping from None
                 log.warning("A decoder crashed.")
-                raise Unreadable("It crashed the decoder, so it is probably damaged. Export it again.") from None
+                raise Unreadable(
+                    "It crashed the decoder, so it is probably damaged. Export it again."
+                ) from None
             finally:
                 self._give_back(worker, healthy)
         if fault:

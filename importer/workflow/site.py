@@ -45,7 +45,9 @@ class Site:
     opened: dict[str, float] = field(default_factory=dict)
     active: dict[str, float] = field(default_factory=dict)
     # Today's list by (instrument, peer), with when it was fetched on both clocks.
-    fetched: dict[tuple[str, str], tuple[tuple[WorklistItem, ...], datetime, float]] = field(default_factory=dict)
+    fetched: dict[tuple[str, str], tuple[tuple[WorklistItem, ...], datetime, float]] = field(
+        default_factory=dict
+    )
     # Commitment requests whose association is still open, by Transaction UID.
     awaited_reports: dict[str, threading.Event] = field(default_factory=dict)
     # Called within the transaction that starts, ends or corrects an exam, to queue what peers are owed.

@@ -62,7 +62,9 @@ class Sorter:
         self._site = site
         self._busy: list[str] = []
         self._lock = threading.Lock()
-        self.threads = [threading.Thread(target=self._run, name="sorter", daemon=True) for _ in range(threads)]
+        self.threads = [
+            threading.Thread(target=self._run, name="sorter", daemon=True) for _ in range(threads)
+        ]
 
     def start(self) -> None:
         for thread in self.threads:
@@ -79,7 +81,9 @@ class Sorter:
             except Stopping:
                 return
             except OSError as error:
-                site.set_fault("Store", "reading captures", f"{error.strerror or error}. Captures wait on disk.")
+                site.set_fault(
+                    "Store", "reading captures", f"{error.strerror or error}. Captures wait on disk."
+                )
                 site.stopping.wait(1)
 
     def _sort_next(self) -> bool:

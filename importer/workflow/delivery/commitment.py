@@ -48,7 +48,9 @@ class CommitmentLane(Lane):
         on_report = functools.partial(take_report, site)
         answered = site.awaited_reports[transaction_uid] = threading.Event()
         try:
-            outcome = commitment.request(site.peer(self.peer), transaction_uid, references, on_report, answered)
+            outcome = commitment.request(
+                site.peer(self.peer), transaction_uid, references, on_report, answered
+            )
         finally:
             del site.awaited_reports[transaction_uid]
         # Asked again later if no report comes. One that was answered, and sent again, is asked about at once.

@@ -53,7 +53,9 @@ def send(site: Site, actor: Actor, uids: Sequence[str], peer: str) -> None:
             if (each := site.store.objects.get(uid)) is None:
                 raise NotFound(f"There is no object {uid}.")
             if each.state != "released" or not each.file:
-                raise Refused(f"{each.part.label} cannot be sent: it is unfinished, rejected, withdrawn or removed.")
+                raise Refused(
+                    f"{each.part.label} cannot be sent: it is unfinished, rejected, withdrawn or removed."
+                )
             earlier = [message for message in outbox.of_object(uid) if message.peer == peer]
             if earlier:
                 outbox.set_state(earlier[-1], "queued", "", site.clock.now())

@@ -36,7 +36,9 @@ class Lane(ABC):
 
     def resting(self) -> list[int]:
         now = time.monotonic()
-        self._rests = {key: rest for key, rest in self._rests.items() if rest[0] > now - 2 * _LONGEST_MESSAGE_REST}
+        self._rests = {
+            key: rest for key, rest in self._rests.items() if rest[0] > now - 2 * _LONGEST_MESSAGE_REST
+        }
         return [key for key, (until, _) in self._rests.items() if until > now]
 
     def record(self, message: Message, outcome: Outcome) -> None:

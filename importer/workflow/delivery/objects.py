@@ -70,7 +70,9 @@ class ObjectLane(Lane):
         waiting, recorded_at = list(untried), time.monotonic()
         outcomes: list[tuple[storage.Outgoing, Message, Outcome]] = []
         try:
-            with contextlib.closing(storage.send(self.site.peer(self.peer), waiting, recode.recode)) as sending:
+            with contextlib.closing(
+                storage.send(self.site.peer(self.peer), waiting, recode.recode)
+            ) as sending:
                 for each, outcome in sending:
                     outcomes.append((each, untried.pop(each), outcome))
                     # One commit for many: after a crash they are only sent again, under the same UIDs.

@@ -1,0 +1,1 @@
+"""Pages and JSON, as thin layers over the same use cases."""

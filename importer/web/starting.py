@@ -1,0 +1,122 @@
+"""The page on which the patient is checked before an exam starts, or before results are moved to them."""
+
+from typing import Any
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from importer.clinic.capture import Capture
+from importer.clinic.exam import Exam
+from importer.clinic.patient import Patient
+from importer.clinic.rules import Invalid, NotFound, Refused
+from importer.web import forms, worklist
+from importer.web.access import actor, site
+from importer.workflow import correction, exams, inbox, protocols, unscheduled, worklists
+
+blueprint = Blueprint("starting", __name__)
+
+
+@blueprint.route("/instruments/<instrument>/start", methods=["GET", "POST"])
+def start(instrument: str) -> ResponseReturnValue:
+    """For `item`, or `append` to an exam, or else a typed-in patient."""
+    site().instrument(instrument)
+    context = worklist.errand_context()
+    capture, wrong = context["capture"], context["wrong"]
+    if any(each and each.instrument != instrument for each in (capture, wrong)):
+        raise NotFound("That is from another instrument.")
+    exam, doubts, error = None, [], ""
+    if request.method == "POST" or forms.text("item") or forms.text("append"):
+        try:
+            choice = _choice()
+            exam, doubts = _proposal(instrument, choice, capture, wrong)
+            if request.method == "POST" and (not doubts or forms.confirms(exam.patient, doubts)):
+                return _correct(wrong, choice) if wrong else _start(exam, choice, capture, bool(doubts))
+        except Invalid as problem:
+            if not forms.text("typed"):
+                raise
+            error = str(problem)
+    context |= _offers(instrument, exam if not forms.text("typed") else None)
+    if exam:
+        context |= {"doubts": doubts, "confirmation": forms.confirmation(exam.patient, doubts)}
+    return render_template(
+        "start.html", instrument=instrument, exam=exam, error=error, **context
+    ), 400 if error else 200
+
+
+def _choice() -> exams.Choice:
+    item_ids = [*request.args.getlist("item"), *request.form.getlist("also")]
+    return exams.Choice(
+        items=worklists.shown_items(site(), item_ids),
+        patient=_typed_patient() if forms.text("typed") else None,
+        append_to=forms.text("append") or None,
+        protocols=_protocols() if request.method == "POST" else None,
+        eye=forms.eye(),
+    )
+
+
+def _protocols() -> list[tuple[str, str]]:
+    """A further item that is ticked brings its scheduled protocols along."""
+    also = worklists.shown_items(site(), request.form.getlist("also"))
+    return [*forms.code_keys("protocol"), *(code.key for code in protocols.scheduled(also))]
+
+
+def _typed_patient() -> Patient:
+    family, given = forms.text("family"), forms.text("given")
+    if not family or set(family + given) & set("^="):
+        raise Invalid("Type the family name, and no ^ or = in a name.")
+    if (born := forms.day("birth_date")) and born > site().clock.now().date():
+        raise Invalid("The birth date is in the future.")
+    name = f"{family}^{given}".removesuffix("^")
+    return Patient(forms.text("patient_id"), name, site().settings.site.issuer, born, forms.text("sex"))
+
+
+def _proposal(
+    instrument: str, choice: exams.Choice, capture: Capture | None, wrong: Exam | None
+) -> tuple[Exam, list[str]]:
+    if wrong:
+        exam, doubts = correction.propose(site(), wrong.id, choice)
+    else:
+        exam = exams.compose(site(), instrument, choice, actor().name)
+        doubts = inbox.doubts(site(), capture, exam) if capture else []
+    return exam, doubts + (unscheduled.doubts(site(), instrument, exam.patient) if choice.patient else [])
+
+
+def _offers(instrument: str, exam: Exam | None) -> dict[str, Any]:
+    items = exam.items if exam else ()
+    today = worklists.today(site(), instrument).items
+    steps = {item.step_key for item in items}
+    others = [i for i in today if exam and i.patient.key == exam.patient.key and i.step_key not in steps]
+    ticked = forms.code_keys("protocol") if request.method == "POST" else None
+    return {
+        "rows": worklist.rows(items, today),
+        "others": worklist.rows(others) if forms.text("item") else [],
+        "offered": protocols.on_offer(site(), instrument, items),
+        "scheduled": protocols.scheduled(items),
+        "ticked": [code.key for code in protocols.proposed(site(), instrument, items)]
+        if ticked is None
+        else ticked,
+        "open_exam": site().store.exams.open_on(instrument),
+    }
+
+
+def _start(
+    proposed: Exam, choice: exams.Choice, capture: Capture | None, confirmed: bool
+) -> ResponseReturnValue:
+    try:
+        exam = exams.start(site(), actor(), proposed.instrument, choice)
+    except exams.AlreadyOpen as already:
+        # A double click, or two people with the same patient, simply meet in the one exam.
+        if (already.exam.patient, already.exam.items) != (proposed.patient, proposed.items):
+            raise
+        exam = already.exam
+    if capture:
+        try:
+            inbox.assign(site(), actor(), capture.id, exam.id, confirm=confirmed)
+        except Refused as error:
+            flash(f"The exam has started, but the result was not added. {error}", "error")
+    return redirect(url_for("exams.show", exam_id=exam.id), 303)
+
+
+def _correct(wrong: Exam, choice: exams.Choice) -> ResponseReturnValue:
+    right = correction.correct(site(), actor(), wrong.id, choice, confirm=True)
+    return redirect(url_for("exams.show", exam_id=right.id), 303)
