@@ -21,6 +21,7 @@ class Fault:
     message: str  # with the remedy, and without patient data
     peer: str = ""  # whose deliveries it is about
     instrument: str = ""
+    can_give_up: bool = False  # the messages will not go by themselves
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def _delivery_faults(site: Site) -> Iterator[Fault]:
     unreachable = {subject for subject, _ in site.faults.copy()}
     for peer, backlog in site.store.outbox.backlogs().items():
         if message := _backlog_fault(site, peer, backlog, is_explained=peer in unreachable):
-            yield Fault(peer, " ".join(message.split()), peer=peer)
+            is_hopeless = bool(backlog.failed) or peer not in site.settings.peers
+            yield Fault(peer, " ".join(message.split()), peer=peer, can_give_up=is_hopeless)
 
 
 def _backlog_fault(site: Site, peer: str, backlog: Backlog, *, is_explained: bool) -> str:

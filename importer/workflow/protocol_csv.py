@@ -59,7 +59,7 @@ class Preview:
 
 def export_csv(site: Site, instrument: str) -> str:
     """Only the optional columns that some row uses."""
-    rows = [_cells(each) for each in protocol_tables.rows(site, instrument).values()]
+    rows = [cells_of(each) for each in protocol_tables.rows(site, instrument).values()]
     used = [column for column in _COLUMNS if column in _NEEDED or any(row.get(column) for row in rows)]
     return spreadsheets.write([used, *([row.get(column, "") for column in used] for row in rows)])
 
@@ -99,7 +99,7 @@ def import_csv(site: Site, actor: Actor, instrument: str, data: bytes) -> Previe
     return done
 
 
-def _cells(protocol: Protocol) -> dict[str, str]:
+def cells_of(protocol: Protocol) -> dict[str, str]:
     cells = dict(vars(protocol.code))
     if protocol.billing:
         cells |= {f"billing_{name}": getattr(protocol.billing, name) for name in _NEEDED}
@@ -109,7 +109,7 @@ def _cells(protocol: Protocol) -> dict[str, str]:
 def _protocol(row: dict[str, str], known: dict[Key, Protocol]) -> Protocol:
     """A column that the file lacks keeps its value, except that a listed code is in use."""
     old = known.get(protocol_tables.checked_code(*(row[column] for column in _NEEDED)).key)
-    cells = dict.fromkeys(_COLUMNS, "") | (_cells(old) if old else {}) | {"retired": ""} | row
+    cells = dict.fromkeys(_COLUMNS, "") | (cells_of(old) if old else {}) | {"retired": ""} | row
     for code in filter(_SHORTENED_NUMBER.fullmatch, (cells["code"], cells["billing_code"])):
         raise Invalid(
             f"The spreadsheet shortened a code to {code}. Format the column as text, and type it again."

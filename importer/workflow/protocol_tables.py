@@ -52,7 +52,7 @@ def checked_code(scheme: str, code: str, meaning: str, version: str = "", *, wha
             raise Invalid(
                 f"{what} {name} has {len(text)} characters, and DICOM allows {longest}. Shorten it."
             )
-        if "\\" in text or not text.isprintable():
+        if "\\" in text or any(unicodedata.category(each) == "Cc" for each in text):
             raise Invalid(f"{what} {name} holds a backslash or a control character, which DICOM forbids.")
         tidy.append(text)
     return Code(*tidy)
@@ -140,7 +140,7 @@ def seen_in_worklist(site: Site, instrument: str) -> list[Code]:
 
 
 def take_over(site: Site, actor: Actor, instrument: str, keys: Iterable[Key]) -> int:
-    """Add codes of the worklist or of a starter table, exactly as they stand there. Gives how many were new."""
+    """Add codes of the worklist or of a starter table, as they stand there. Gives how many were new."""
     standard = (code for each in starters(site.instrument(instrument).modality) for code in each.codes)
     offered = {code.key: code for code in (*standard, *seen_in_worklist(site, instrument))}
     with site.store.transaction():

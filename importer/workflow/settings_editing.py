@@ -58,11 +58,12 @@ def save(site: Site, actor: Actor, path: TablePath, values: Values, version: str
         text = _text(site)
         old = _table(text, path)
         new = _revealed(values, old)
-        if new == old:
+        if new == old or (len(path) == 1 and not new and not old):
             return False
         if version != _version(_hidden(old)):
             raise Stale("Someone else has changed these settings in the meantime. Yours were not saved.")
-        changed, settings = _checked(site, text, path, new)
+        # An empty [lpd] would be an error; none at all turns the server off.
+        changed, settings = _checked(site, text, path, new if new or path != ("lpd",) else None)
         before = old or {}
         keys = [key for key in before | new if before.get(key) != new.get(key)]
         needs_restart = path == ("web",) and any(key in _NEED_RESTART for key in keys)

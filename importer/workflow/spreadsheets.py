@@ -50,6 +50,7 @@ def read(data: bytes, headings: Mapping[str, str], needed: Collection[str]) -> S
         f'The column "{cell}" is not used.' for cell in header if cell and _bare(cell) not in headings
     ]
     if code_page_warnings(data, None):
+        _refuse_mixed_code_pages(data)
         warnings.append('The file names no code page. If letters look wrong, save it as "CSV UTF-8".')
     rows = []
     for number, cells in _records(lines, start, delimiter):
@@ -62,6 +63,14 @@ def read(data: bytes, headings: Mapping[str, str], needed: Collection[str]) -> S
             padded = zip(columns, [*cells, *[""] * len(columns)], strict=False)
             rows.append((number, {column: cell for column, cell in padded if column}))
     return Sheet(rows, warnings)
+
+
+def _refuse_mixed_code_pages(data: bytes) -> None:
+    """One stray byte would make all the file's UTF-8 letters read as another code page's."""
+    text = data.decode(errors="replace")
+    if sum(not each.isascii() for each in text) >= 2 * text.count("\ufffd"):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise Invalid(f'Line {line} is not UTF-8, but the rest is. Retype it, and save as "CSV UTF-8".')
 
 
 def _find_header(

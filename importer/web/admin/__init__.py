@@ -1,18 +1,6 @@
-"""The admin's pages."""
+"""The admin's pages. Importing a module of views adds its routes to the blueprint."""
 
-from flask import Blueprint
+from importer.web.admin import accounts, audit, instruments, overview, protocols, settings
+from importer.web.admin.routes import blueprint
 
-blueprint = Blueprint("admin", __name__, url_prefix="/admin")
-
-
-@blueprint.get("/")
-def status() -> str:
-    from flask import render_template_string
-
-    from importer.web.access import site
-    from importer.workflow import health
-
-    return render_template_string(
-        "{% for f in faults %}<p>{{ f.subject }}: {{ f.message }}</p>{% endfor %}",
-        faults=health.faults(site()),
-    )
+__all__ = ["accounts", "audit", "blueprint", "instruments", "overview", "protocols", "settings"]

@@ -7,10 +7,10 @@ from functools import partial
 
 from importer.config.settings import Settings
 from importer.workflow.checks import instruments, machine, peers
-from importer.workflow.checks.finding import Finding
+from importer.workflow.checks.finding import Finding, note
 from importer.workflow.site import Site
 
-__all__ = ["Finding", "check_all", "check_instrument", "check_machine", "check_peer"]
+__all__ = ["Finding", "check_all", "check_instrument", "check_peer", "check_table"]
 
 Check = tuple[str, Callable[[], list[Finding]]]
 
@@ -28,8 +28,18 @@ def check_all(site: Site) -> list[Finding]:
     )
 
 
-def check_machine(site: Site) -> list[Finding]:
-    return _together(_machine_checks(site))
+def check_table(site: Site, table: str, draft: Settings) -> list[Finding]:
+    """The store's or one listener's table, under settings that are not saved yet."""
+    drafted = Site(draft, site.store, site.clock)
+    if table == "store":
+        return _together(
+            [("Store", partial(machine.store, drafted)), ("Backup", partial(machine.backup, drafted))]
+        )
+    subject = machine.LISTENERS.get(table, table)
+    found = _together([(subject, partial(machine.listeners, drafted))])
+    return [each for each in found if each.subject == subject] or [
+        note(subject, "It has no address, so it is off.")
+    ]
 
 
 def check_instrument(site: Site, name: str, draft: Settings | None = None) -> list[Finding]:

@@ -12,6 +12,8 @@ from importer.workflow.checks.addresses import can_listen, is_loopback
 from importer.workflow.checks.finding import Finding, note
 from importer.workflow.site import Site
 
+LISTENERS = {"web": "Web pages", "dicom": "DICOM listener", "lpd": "LPD server", "hl7": "HL7 listener"}
+
 _USES = {
     optional.GHOSTSCRIPT: "PostScript jobs and PDF/A conversion",
     optional.TESSERACT: "reading the patient and the eye on bitmap pages",
@@ -24,8 +26,8 @@ def settings(site: Site) -> list[Finding]:
         saved = config_file.load(site.store.root)
     except config_file.ConfigError as error:
         return [Finding("Settings", False, str(error))]
-    has = f"{health.counted(len(saved.instruments), 'instrument')} and {health.counted(len(saved.peers), 'peer')}"
-    found = [Finding("Settings", True, f"{config_file.FILE_NAME} is valid, with {has}.")]
+    has = health.counted(len(saved.instruments), "instrument"), health.counted(len(saved.peers), "peer")
+    found = [Finding("Settings", True, f"{config_file.FILE_NAME} is valid, with {' and '.join(has)}.")]
     if not saved.instruments:
         found.append(note("Settings", "There is no instrument yet. Add one on the Admin pages."))
     return found
@@ -60,16 +62,13 @@ def backup(site: Site) -> list[Finding]:
 def listeners(site: Site) -> list[Finding]:
     now = site.settings
     addresses = {
-        "Web pages": now.web.listen,
-        "DICOM listener": now.dicom.listen,
-        "LPD server": now.lpd.listen if now.lpd else None,
-        "HL7 listener": now.hl7.listen if now.hl7 else None,
+        subject: getattr(getattr(now, table), "listen", None) for table, subject in LISTENERS.items()
     }
     found = [can_listen(subject, each, site.store.root) for subject, each in addresses.items() if each]
-    found += [*certificate("Web pages", now.web), *certificate("DICOM listener", now.dicom)]
+    found += [*certificate(LISTENERS["web"], now.web), *certificate(LISTENERS["dicom"], now.dicom)]
     if not now.web.certificate and not is_loopback(now.web.listen.host):
         found.append(
-            note("Web pages", "They cross the network unencrypted. Give [web] a certificate and key.")
+            note(LISTENERS["web"], "They cross the network unencrypted. Give [web] a certificate and key.")
         )
     addresses |= {now.label(name): one.printer for name, one in now.instruments.items()}
     used = [(subject, each) for subject, each in addresses.items() if each]
