@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 import queue
 import signal
-from typing import TYPE_CHECKING
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,7 +25,34 @@ _LOOK_SECONDS = 10
 
 
 def register(app: typer.Typer) -> None:
+    app.command()(demo)
     app.command()(serve)
+
+
+def demo(
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="Port of the pages. Without it, 8080 if free."),
+    ] = None,
+    # Not taken from the environment, which names the real clinic's folder.
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            parser=calling.folder, metavar="DIR", help="Keep the practice clinic here for the next run."
+        ),
+    ] = None,
+) -> None:
+    """Try the appliance in a built-in practice clinic, on this computer only."""
+    stop = _become_a_service(logging.WARNING)
+
+    from importer.demo import clinic
+
+    with contextlib.ExitStack() as stack:
+        folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="eyecare-demo-")))
+        practice = stack.enter_context(clinic.running(folder, port))
+        output.say(f"The practice clinic is running. This link signs you in:\n\n  {practice.link}\n")
+        output.say(f"Its data is in {folder}{'' if data else ' until it stops'}. Press Ctrl-C to stop it.")
+        _run_until(stop, practice.appliance)
 
 
 def serve(data: Data) -> None:
@@ -42,7 +72,7 @@ def serve(data: Data) -> None:
     with Appliance(data) as appliance:
         output.say(f"Serving at {appliance.url}")
         if not accounts.has_admin(appliance.site):
-            link = appliance.url.rstrip("/") + sign_in_link(appliance.app, None)
+            link = appliance.url + sign_in_link(appliance.app, None)
             output.say(f"To make the first admin, open this link. It works once:\n  {link}")
         _run_until(stop, appliance)
 
@@ -57,7 +87,9 @@ def _become_a_service(level: int) -> queue.SimpleQueue[int]:
         logging.getLogger(ours).setLevel(level)
     # Unlike an Event, a SimpleQueue is safe to use in a signal handler.
     stop: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for number in (signal.SIGTERM, signal.SIGINT):
+    # A closed terminal stops it in order too, unless it was started with nohup.
+    hang_up = () if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else (signal.SIGHUP,)
+    for number in (signal.SIGTERM, signal.SIGINT, *hang_up):
         signal.signal(number, lambda number, _: stop.put(number))
     return stop
 

@@ -1,6 +1,7 @@
 """What the practice clinic's autorefractor and lensmeter send. Every value is invented."""
 
 import random
+from xml.sax.saxutils import escape
 
 from drivers.formats.nidek_serial.framing import EOT, ETB, SOH, STX, checksum
 from drivers.measurements import KERATOMETRIC_CONSTANT
@@ -43,8 +44,8 @@ def _cornea(side: str, flat: float, cylinder: float, axis: int) -> list[str]:
     ]
 
 
-def lensometry(rng: random.Random) -> bytes:
-    """A JOIA XML file of a pair of multifocals. As on real lensmeters, the ID is the running number."""
+def lensometry(rng: random.Random, patient_id: str = "") -> bytes:
+    """A JOIA XML file of multifocals. As on real lensmeters, the ID is the running number unless typed."""
     number, base, add = rng.randrange(1, 10_000), rng.randint(-16, 8) / 4, rng.randint(4, 10) / 4
     lenses = ""
     for side in "RL":
@@ -63,7 +64,7 @@ def lensometry(rng: random.Random) -> bytes:
     <nsCommon:ModelName>Lensmeter</nsCommon:ModelName>
     <nsCommon:Patient>
       <nsCommon:No.>{number:04}</nsCommon:No.>
-      <nsCommon:ID>{number:04}</nsCommon:ID>
+      <nsCommon:ID>{escape(patient_id) or f"{number:04}"}</nsCommon:ID>
     </nsCommon:Patient>
   </nsCommon:Common>
   <nsLM:Measure type="LM">
