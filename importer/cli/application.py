@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from importer import __version__
-from importer.cli import accounts, files, output, serving, site_commands
+from importer.cli import accounts, files, output, safekeeping, serving, site_commands
 from importer.cli.calling import PROGRAM
 
 
@@ -39,6 +39,7 @@ def build() -> typer.Typer:
         site_commands,
         accounts,
         files,
+        safekeeping,
     ):
         module.register(app)
     return app

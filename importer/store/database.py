@@ -20,6 +20,22 @@ def migrations() -> list[str]:
     return [each.read_text() for each in sorted(scripts, key=lambda each: each.name)]
 
 
+def read_only_uri(path: Path) -> str:
+    # Without a journal beside it the file is the whole database, and can be read without a trace.
+    has_journal = path.with_name(f"{path.name}-wal").exists()
+    return f"{path.absolute().as_uri()}?{'mode=ro' if has_journal else 'immutable=1'}"
+
+
+def refuse_newer(path: Path) -> None:
+    with closing(sqlite3.connect(read_only_uri(path), uri=True, timeout=30)) as connection:
+        version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(migrations()):
+        raise StoreError(
+            f"{path} was written by a newer release (format {version}; this one knows "
+            f"{len(migrations())}). It was left untouched. Install the newer release."
+        )
+
+
 class Database:
     """One writer at a time, and readers that never wait for it."""
 
@@ -32,7 +48,7 @@ class Database:
         if not path.exists():
             path.touch(0o600)
         with self._explained():
-            self._refuse_newer()
+            refuse_newer(path)
             self._writer = self._connect()
             self._writer.execute("PRAGMA journal_mode = WAL")
             self._migrate()
@@ -42,18 +58,6 @@ class Database:
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
-
-    def _refuse_newer(self) -> None:
-        # Without a journal beside it the file is the whole database, and can be read without a trace.
-        has_journal = self.path.with_name(f"{self.path.name}-wal").exists()
-        uri = f"{self.path.absolute().as_uri()}?{'mode=ro' if has_journal else 'immutable=1'}"
-        with closing(sqlite3.connect(uri, uri=True, timeout=30)) as connection:
-            version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > len(migrations()):
-            raise StoreError(
-                f"{self.path} was written by a newer release (format {version}; this one knows "
-                f"{len(migrations())}). It was left untouched. Install the newer release."
-            )
 
     def _migrate(self) -> None:
         for version, script in enumerate(migrations(), 1):

@@ -28,7 +28,8 @@ class Objects:
         """Whether retention took its file, which goes with the last of its objects. A sidecar goes along."""
         bodies = self._db.rows(
             "SELECT body FROM objects WHERE exam_id = ?1 AND json_extract(body, '$.capture_id') IN"
-            " (SELECT id FROM captures WHERE exam_id = ?1 AND ?2 IN (id, json_extract(body, '$.sidecar_id')))",
+            " (SELECT id FROM captures WHERE exam_id = ?1"
+            " AND ?2 IN (id, json_extract(body, '$.sidecar_id')))",
             *(capture.exam_id, capture.id),
         )
         objects = [records.load(DicomObject, body) for (body,) in bodies]

@@ -30,8 +30,7 @@ class Outbox:
     def _select(self, where: str, *values: object) -> list[Message]:
         rows = self._db.rows(f"SELECT {_COLUMNS} FROM outbox AS m WHERE {where}", *values)
         return [
-            Message(*row[:8], *map(bool, row[8:11]), *map(datetime.fromisoformat, row[11:]))  # type: ignore[arg-type]
-            for row in rows
+            Message(*row[:8], *map(bool, row[8:11]), *map(datetime.fromisoformat, row[11:])) for row in rows
         ]
 
     def add(
@@ -106,7 +105,8 @@ class Outbox:
 
     def waive_commitment(self, peer: str) -> None:
         self._db.run(
-            "UPDATE outbox SET wants_commitment = 0, detail = '' WHERE state = 'sent' AND wants_commitment AND peer = ?",
+            "UPDATE outbox SET wants_commitment = 0, detail = ''"
+            " WHERE state = 'sent' AND wants_commitment AND peer = ?",
             peer,
         )
 
