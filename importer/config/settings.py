@@ -62,7 +62,10 @@ class StoreSettings(Table):
 
 class Hl7Settings(Table):
     listen: Address | None = Field(None, description="Address for orders and patient updates, over MLLP")
-    allowed_senders: tuple[Network, ...] = Field(("127.0.0.0/8", "::1"), description="Who may send")
+    allowed_senders: tuple[Network, ...] = Field(
+        ("127.0.0.0/8", "::1"), min_length=1, description="Who may send"
+    )
+    order_days: int = Field(14, ge=1, le=3650, description="An order expires this long after its day")
 
 
 class Settings(Table):
@@ -72,8 +75,8 @@ class Settings(Table):
     lpd: LpdSettings | None = None
     store: StoreSettings = StoreSettings()
     hl7: Hl7Settings | None = None
-    peers: dict[Name, PeerSettings] = {}
-    instruments: dict[Name, InstrumentSettings] = {}
+    peers: dict[Name, PeerSettings] = Field(default_factory=dict)
+    instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
 
     def peers_with(self, role: PeerRole) -> list[str]:
         return [name for name, peer in self.peers.items() if role in peer.roles]

@@ -33,17 +33,26 @@ class Exams:
 
     def save(self, exam: Exam) -> None:
         with self._db.transaction():
-            [(seq,)] = self._db.run(
-                "INSERT INTO exams (id, instrument, status, issuer, patient_id, study_uid, day, active_at, body)"
+            self._db.run(
+                "INSERT INTO exams"
+                " (id, instrument, status, issuer, patient_id, study_uid, day, active_at, body)"
                 " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET status = excluded.status,"
-                " issuer = excluded.issuer, patient_id = excluded.patient_id, body = excluded.body RETURNING seq",
+                " issuer = excluded.issuer, patient_id = excluded.patient_id, body = excluded.body",
                 *(exam.id, exam.instrument, exam.status, *exam.patient.key, exam.study.uid),
                 *(exam.started_at.date().isoformat(), exam.started_at.timestamp(), records.dump(exam)),
             )
-            steps = [(item.step_key, seq) for item in exam.items]
-            self._db.run_many("INSERT OR IGNORE INTO exam_steps VALUES (?, ?)", steps)
-            accessions = (item.accession for item in exam.items)
-            self.add_words(exam.id, " ".join((exam.patient.name, exam.patient.id, *accessions)))
+            self.index(exam)
+
+    def index(self, exam: Exam) -> None:
+        """Make the exam findable by this patient and these steps, besides those that it had."""
+        steps = [(item.step_key, exam.id) for item in exam.items]
+        self._db.run_many("INSERT OR IGNORE INTO exam_steps SELECT ?, seq FROM exams WHERE id = ?", steps)
+        accessions = (item.accession for item in exam.items)
+        self.add_words(exam.id, " ".join((exam.patient.name, exam.patient.id, *accessions)))
+
+    def clear_index(self, exam_id: str) -> None:
+        for table in ("exam_steps", "exam_words"):
+            self._db.run(f"DELETE FROM {table} WHERE exam = (SELECT seq FROM exams WHERE id = ?)", exam_id)
 
     def add_words(self, exam_id: str, text: str) -> None:
         """Make the exam findable by these words too."""
@@ -103,8 +112,8 @@ class Exams:
                 terms.append((broad + condition, (str(value),)))
         where = " AND ".join(condition for condition, _ in terms) or "1"
         return self._select(
-            f"seq IN (SELECT seq FROM exams WHERE {where} ORDER BY {broad}day DESC, seq DESC LIMIT ? OFFSET ?)"
-            " ORDER BY +day DESC, seq DESC",
+            f"seq IN (SELECT seq FROM exams WHERE {where}"
+            f" ORDER BY {broad}day DESC, seq DESC LIMIT ? OFFSET ?) ORDER BY +day DESC, seq DESC",
             *(value for _, values in terms for value in values),
             *(limit, offset),
         )

@@ -20,7 +20,9 @@ from importer.store.exams import Exams
 from importer.store.files import Files, make_folder, sync_folder, write_whole
 from importer.store.ledger import Ledger
 from importer.store.objects import Objects
+from importer.store.orders import Orders
 from importer.store.outbox import Outbox
+from importer.store.patients import Patients
 from importer.store.protocols import Protocols
 from importer.store.worklists import Worklists
 
@@ -58,9 +60,11 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root = root = root.absolute()
         make_folder(root)
-        if not (root / DATABASE_NAME).exists() and (root / "captures").is_dir():
+        database = root / DATABASE_NAME
+        # SQLite would take a file that was cut to nothing for a new database.
+        if not (database.exists() and database.stat().st_size) and (root / "captures").is_dir():
             raise StoreError(f"{root} holds captures but no database. Restore a backup, or run `rebuild`.")
-        self.db = db = Database(root / DATABASE_NAME)
+        self.db = db = Database(database)
         self.files = Files(root)
         self.cache = Cache(root / "cache")
         self.accounts = Accounts(db)
@@ -68,7 +72,9 @@ class Store:
         self.captures = Captures(db)
         self.exams = Exams(db)
         self.objects = Objects(db)
+        self.orders = Orders(db)
         self.outbox = Outbox(db)
+        self.patients = Patients(db)
         self.protocols = Protocols(db)
         self.worklists = Worklists(db)
 

@@ -15,7 +15,7 @@ from importer.clinic.patient import Patient
 from importer.clinic.rules import Invalid, Refused
 from importer.clinic.worklist import WorklistItem
 from importer.objects.exam_attributes import identity_fault
-from importer.workflow import announcing, placing, protocols, release
+from importer.workflow import announcing, patients, placing, protocols, release
 from importer.workflow.site import Site
 
 _WAIT_FOR_ARRIVAL_SECONDS = 3
@@ -49,10 +49,12 @@ def compose(site: Site, instrument: str, choice: Choice, operator: str) -> Exam:
         first = site.exam(choice.append_to)
         if not counts(first):
             raise Refused("That exam was for the wrong patient, so nothing can be added to it.")
+        first = patients.current_exam(site, first)
         items, patient, study = first.items, first.patient, first.study
     else:
-        items = tuple(dict.fromkeys(choice.items))
-        patient = rules.checked_patient(choice.patient) if choice.patient else rules.one_patient(items)
+        items = tuple(dict.fromkeys(patients.current_item(site, item) for item in choice.items))
+        typed = choice.patient and patients.confirmed(site, rules.checked_patient(choice.patient))
+        patient = typed or rules.one_patient(items)
         study = _earlier_study(site, items, patient) or study_for(items, exam_id, now)
     if fault := identity_fault(patient):
         raise Invalid(fault)
@@ -75,10 +77,11 @@ def counts(exam: Exam) -> bool:
 def _earlier_study(site: Site, items: tuple[WorklistItem, ...], patient: Patient) -> Study | None:
     """The append case: later exams of a study repeat the values of its first."""
     steps, uids = {item.step_key for item in items}, {item.study_uid for item in items}
-    earlier = [e for e in site.store.exams.of_steps(steps) if {item.step_key for item in e.items} == steps]
+    of_steps = (patients.current_exam(site, each) for each in site.store.exams.of_steps(steps))
+    earlier = [each for each in of_steps if {item.step_key for item in each.items} == steps]
     if len(uids) == 1 and (uid := uids.pop()):
         earlier = site.store.exams.of_study(uid)
-    return next((e.study for e in earlier if e.patient.key == patient.key and counts(e)), None)
+    return next((e.study for e in earlier if patients.same(site, e.patient, patient) and counts(e)), None)
 
 
 def start(site: Site, actor: Actor, instrument: str, choice: Choice) -> Exam:
@@ -132,8 +135,12 @@ def finish(
         if seen is not None and any(draft.uid not in seen for draft in drafts):
             raise Refused("A new result has just arrived. Check it, then press Finish again.")
         captures = [each for each in site.store.captures.of_exam(exam_id) if each.state == "assigned"]
-        exam, objects = release.build(site, exam, captures, drafts)
+        # The MPPS keeps the patient that it was created with: an N-SET cannot change one.
+        changes = patients.changes(site, exam.patient)
+        exam, objects = release.build(site, patients.current_exam(site, exam), captures, drafts)
         with site.store.transaction():
+            if changes:
+                site.audit(actor, "update patient", f"while the exam was open: {changes}", exam=exam)
             site.audit(actor, "finish", f"{sum(not each.rejected for each in objects)} objects", exam=exam)
             release.commit(site, exam, objects)
         _after_end(site, exam)

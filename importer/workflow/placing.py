@@ -1,11 +1,15 @@
 """Putting a capture into an exam or into the inbox. Callers hold `site.changing`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from importer.clinic import rules
 from importer.clinic.capture import Capture, CaptureState, DicomObject
 from importer.clinic.exam import Exam, new_uid
+from importer.workflow import pairing, patients
 from importer.workflow.site import Site
+
+_INBOX_LOOK_BACK = 50
 
 
 def objections(site: Site, capture: Capture, exam: Exam) -> list[str]:
@@ -14,15 +18,50 @@ def objections(site: Site, capture: Capture, exam: Exam) -> list[str]:
         return []
     others = site.store.captures.exams_with_same_bytes(capture.id, capture.file.sha256)
     same_bytes = [other.patient for other in others if other.id != exam.corrects]
-    return rules.objections(capture.summary, exam.patient, exam.eye, same_bytes)
+    return patients.objections(site, capture.summary, exam, same_bytes)
 
 
-def drafts_for(site: Site, capture: Capture, exam: Exam) -> list[DicomObject]:
+def _objections_on_arrival(site: Site, capture: Capture, exam: Exam) -> list[str]:
+    """What else speaks against it while nobody has looked at it."""
+    found = []
+    if any(not patients.same(site, each.patient, exam.patient) for each in _left_by_copies(site, capture)):
+        found.append("It is an exact copy of a result from another patient's exam, which is in the inbox.")
+    stray = pairing.stray_sidecar(site, capture)
+    if stray and stray.summary and (against := patients.objections(site, stray.summary, exam, ())):
+        found += [f"{stray.name} came just before it, and may describe it.", *against]
+    stated = capture.summary.stated_eyes if capture.summary else frozenset()
+    if capture.eye and stated and capture.eye not in stated:
+        says = " or the ".join(rules.EYE_NAMES[eye] for eye in sorted(stated))
+        found.append(f"It turns out to be of the {says}, but the {rules.EYE_NAMES[capture.eye]} was chosen.")
+    return found
+
+
+def _left_by_copies(site: Site, capture: Capture) -> list[Exam]:
+    """The rightly chosen exams that ended without a capture of the same bytes, which was theirs."""
+    exams = (
+        site.exam(other.arrived_in)
+        for other in site.store.captures.waiting(capture.instrument, _INBOX_LOOK_BACK)
+        if other.file.sha256 == capture.file.sha256 and other.state == "unassigned" and other.arrived_in
+    )
+    return [exam for exam in exams if exam.counts]
+
+
+def drafts_for(
+    site: Site, capture: Capture, exam: Exam, before: Sequence[DicomObject] = ()
+) -> list[DicomObject]:
+    """With new UIDs, and the ticks and rejections that the capture's objects had `before`."""
     ticked = site.instrument_or_removed(exam.instrument).key_objects
-    parts = capture.summary.parts if capture.summary else ()
-    return [
-        DicomObject(new_uid(), exam.id, part, capture.id, key_object=part.kind in ticked) for part in parts
-    ]
+    earlier = {each.part.key: each for each in before if each.capture_id == capture.id}
+    # A rejected result must not come back because it now reads as another kind of object.
+    was_rejected = bool(earlier) and all(each.rejected for each in earlier.values())
+    drafts = []
+    for part in capture.summary.parts if capture.summary else ():
+        old = earlier.get(part.key)
+        key_object, rejected = (old.key_object, old.rejected) if old else (part.kind in ticked, was_rejected)
+        drafts.append(
+            DicomObject(new_uid(), exam.id, part, capture.id, key_object=key_object, rejected=rejected)
+        )
+    return drafts
 
 
 def save(site: Site, capture: Capture) -> None:
@@ -38,17 +77,13 @@ def save(site: Site, capture: Capture) -> None:
 def join(site: Site, capture: Capture, exam: Exam) -> None:
     """Objects that it already has in this exam keep their UIDs and ticks."""
     objects = site.store.objects
-    had = (
-        [each for each in objects.of_exam(exam.id) if each.capture_id == capture.id]
-        if capture.exam_id
-        else []
-    )
-    kept = {each.part: each for each in had}
-    drafts = [kept.get(draft.part, draft) for draft in drafts_for(site, capture, exam)]
+    before = objects.of_exam(exam.id) if capture.exam_id else []
+    kept = {each.part: each for each in before if each.capture_id == capture.id}
+    drafts = [kept.get(draft.part, draft) for draft in drafts_for(site, capture, exam, before)]
     with site.store.transaction():
         _drop_drafts(site, capture, but=drafts)
         objects.save(*drafts)
-        save(site, replace(capture, state="assigned", reason="", exam_id=exam.id))
+        save(site, replace(capture, state="assigned", reason="", exam_id=exam.id, arrived_in=exam.id))
 
 
 def to_inbox(site: Site, capture: Capture, state: CaptureState, reason: str) -> None:
@@ -59,7 +94,7 @@ def to_inbox(site: Site, capture: Capture, state: CaptureState, reason: str) -> 
 
 
 def join_or_hold(site: Site, capture: Capture, exam: Exam) -> None:
-    if found := objections(site, capture, exam):
+    if found := objections(site, capture, exam) or _objections_on_arrival(site, capture, exam):
         to_inbox(site, replace(capture, arrived_in=exam.id), "held", " ".join(found))
     else:
         join(site, capture, exam)

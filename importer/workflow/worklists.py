@@ -9,10 +9,12 @@ from datetime import time as time_of_day
 
 from importer.clinic import identity
 from importer.clinic.actor import Actor
+from importer.clinic.patient import Patient
 from importer.clinic.rules import NotFound
 from importer.clinic.worklist import Query, WorklistItem
 from importer.network import worklist
-from importer.network.peer import PeerError
+from importer.network.peer import Peer, PeerError
+from importer.workflow import orders, patients
 from importer.workflow.site import Site
 
 
@@ -48,7 +50,12 @@ def refresh(site: Site, peer: str, instruments: Iterable[str]) -> None:
                 answers[query] = _in_order(worklist.find(site.peer(peer), query))
             before = _last(site, name, peer)
             site.fetched[name, peer] = (answers[query], now, began)
-            if before[0] != answers[query] or not before[1] or before[1].date() != now.date() or not before[2]:
+            if (
+                before[0] != answers[query]
+                or not before[1]
+                or before[1].date() != now.date()
+                or not before[2]
+            ):
                 site.signals.page(name).fire()
             _save(site, name, peer, answers[query], now)
         site.set_fault(peer, "worklist", None)
@@ -82,13 +89,17 @@ def today(site: Site, instrument: str, patience: float = 0) -> Listing:
 
     if behind(asked - (0.5 if patience else 5)):
         site.refresh_worklist(instrument)
-        while time.monotonic() < asked + patience and any((p, "worklist") not in site.faults for p in behind(asked)):
+        while time.monotonic() < asked + patience and any(
+            (p, "worklist") not in site.faults for p in behind(asked)
+        ):
             time.sleep(0.01)
     parts = [_last(site, instrument, peer) for peer in peers]
     faults = [fault for peer in peers if (fault := site.faults.get((peer, "worklist")))]
     overdue = asked - 3 * site.settings.site.worklist_seconds
+    day = site.clock.now().date()
+    ordered = orders.find(site, broad_query(site, instrument, day, day))
     return Listing(
-        _shown(site, (item for items, _, _ in parts for item in items)),
+        _shown(site, orders.joined(site, (item for items, _, _ in parts for item in items), ordered)),
         stale=bool(faults) or any(not began or began < overdue for _, _, began in parts),
         fetched_at=min((at for _, at, _ in parts if at), default=None),
         fault=" ".join(faults),
@@ -100,7 +111,33 @@ def query(site: Site, actor: Actor, *queries: Query) -> tuple[WorklistItem, ...]
     asked = (", ".join(f"{key}={value}" for key, value in vars(each).items() if value) for each in queries)
     site.audit_look(actor, "query", "; ".join(asked))
     peers = [site.peer(name) for name in site.settings.peers_with("worklist")]
-    return _shown(site, [item for peer in peers for each in queries for item in worklist.find(peer, each)])
+    rows = [row for peer in peers for each in queries for row in _ask(site, peer, each)]
+    return _shown(site, orders.joined(site, rows + _updated_rows(site, queries), orders.find(site, *queries)))
+
+
+def _ask(site: Site, peer: Peer, asked: Query) -> list[WorklistItem]:
+    """Under the patient's other IDs too, since a worklist server may not have heard of a merge."""
+    rows, wanted = worklist.find(peer, asked), asked.patient_id.strip()
+    for issuer, _ in site.store.patients.with_id(wanted):
+        keys = patients.keys_of(site, Patient(wanted, issuer=issuer))
+        for other in {patient_id for _, patient_id in keys} - {wanted}:
+            rows += [
+                row
+                for row in worklist.find(peer, replace(asked, patient_id=other))
+                if row.patient.key in keys
+            ]
+    return rows
+
+
+def _updated_rows(site: Site, queries: Sequence[Query]) -> list[WorklistItem]:
+    """Today's rows that match only by details that their server does not have yet."""
+    rows = {row for items, _, _ in list(site.fetched.values()) for row in items} if site.settings.hl7 else ()
+    return [
+        row
+        for row in rows
+        if (now := patients.current_item(site, row)) != row
+        and any(orders.matches(now, each) and not orders.matches(row, each) for each in queries)
+    ]
 
 
 def search(site: Site, actor: Actor, instrument: str, text: str) -> Listing:
@@ -115,12 +152,15 @@ def search(site: Site, actor: Actor, instrument: str, text: str) -> Listing:
             found += query(site, actor, *queries)
     except PeerError as error:
         known = replace(known, stale=True, fault=str(error))
+    if known.fault:
+        listed = [order.item for each in found if (order := patients.order_of(site, each))]
+        ordered = orders.find(site, *queries)
+        found += _shown(site, (each for each in ordered if not orders.is_among(site, each, listed)))
     return replace(known, items=tuple(dict.fromkeys(found)))
 
 
 def _fits(item: WorklistItem, text: str) -> bool:
-    name, typed = identity.words(item.patient.name), identity.words(text)
-    by_name = bool(typed) and all(any(word.startswith(start) for word in name) for start in typed)
+    by_name = orders.starts_words(text, item.patient.name)
     return by_name or any(each and identity.same_id(text, each) for each in (item.patient.id, item.accession))
 
 
