@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 PDFIUM = threading.RLock()
 
 _POINTS_PER_INCH = 72
+_FINEST_DPI = 720
 
 
 @contextmanager
@@ -42,6 +43,21 @@ def render(pdf: bytes, page: int, dpi: float) -> Picture:
     """A page, counted from 0, as 8-bit RGB, or as grey when it has no colour."""
     with opened(pdf) as document:
         return _rendered(_page_of(document, page), dpi)
+
+
+def own_dpi(pdf: bytes, usual: int, most_pixels: int) -> int:
+    """A resolution, `usual` or finer, at which the dots of printed pages stay whole.
+
+    `usual` where there is none, or where all the pages would have more than `most_pixels`.
+    """
+    grid, area = 1, 0.0
+    with opened(pdf) as document:
+        for sheet in document:
+            width, height = (side / _POINTS_PER_INCH for side in sheet.get_size())
+            area += width * height
+            grid = math.lcm(grid, *_resolutions(sheet, width, height))
+    dpi = grid * math.ceil(usual / grid)
+    return dpi if dpi <= _FINEST_DPI and area * dpi**2 <= most_pixels else usual
 
 
 def preview(reading: Reading, page: int, longest_side: int) -> bytes:
@@ -88,6 +104,19 @@ def _page_of(document: Any, page: int) -> Any:
     if not 0 <= page < len(document):
         raise IndexError(page)
     return document[page]
+
+
+def _resolutions(sheet: Any, width: float, height: float) -> tuple[int, ...]:
+    """Across and down, if the page starts with a picture that fills it."""
+    import pypdfium2
+
+    first = next(sheet.get_objects(max_depth=1), None)
+    if not isinstance(first, pypdfium2.PdfImage) or not np.allclose(
+        first.get_bounds(), (0, 0, *sheet.get_size()), atol=0.01
+    ):
+        return ()
+    columns, rows = first.get_px_size()
+    return max(1, round(columns / width)), max(1, round(rows / height))
 
 
 def _rendered(sheet: Any, dpi: float) -> Picture:

@@ -1,6 +1,7 @@
 """Makes PDF/A-1b from pictures, and through Ghostscript from PostScript and other PDFs."""
 
 import io
+import re
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,8 @@ from drivers import programs
 from drivers.picture import Picture
 from drivers.reading import Document, Unreadable
 
+SECONDS, MEGABYTES = 60, 1536
+_ERROR = re.compile(rb"Error: /([A-Za-z]{1,20}) in ")
 # Left to themselves, Ghostscript and GhostPCL store pictures as JPEG.
 LOSSLESS = (
     *("-dAutoFilterColorImages=false", "-dColorImageFilter=/FlateEncode"),
@@ -58,8 +61,13 @@ def distil(data: bytes, before: Sequence[str] = (), after: Sequence[str] = ()) -
             programs.GHOSTSCRIPT,
             [*_PDFWRITE, *before, "-f", "input", *after],
             folder=folder,
+            seconds=SECONDS,
+            megabytes=MEGABYTES,
             environment={"TMPDIR": name, "GS_OPTIONS": ""},
+            check=False,
         )
+        if result.returncode:
+            raise _failure(result.returncode, result.stdout)
         try:
             with pikepdf.open(folder / "output.pdf") as pdf:
                 if not _claims_pdfa(pdf.Root.get("/Metadata")):
@@ -82,6 +90,19 @@ def join(documents: Sequence[Document], archival: bool) -> Document:
     for part in parts:
         joined.pages.extend(part.pages)
     return save(joined, archival)
+
+
+def _failure(status: int, said: bytes) -> Unreadable:
+    """Only the error's name is passed on: the rest can quote the page."""
+    error = _ERROR.search(said)
+    if error is None:
+        return programs.failure(programs.GHOSTSCRIPT, status)
+    if error[1] == b"VMerror":
+        return Unreadable("Ghostscript ran out of memory on this file. Print it at a lower resolution.")
+    return Unreadable(
+        f"Ghostscript stopped at the PostScript error “{error[1].decode()}”. "
+        "Print the result again, or set the instrument to a LaserJet printer."
+    )
 
 
 def _claims_pdfa(metadata: object) -> bool:

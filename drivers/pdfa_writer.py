@@ -1,5 +1,6 @@
 """Writes PDF/A-1b page by page: one picture, with fixed-pitch text over it. Lengths are in inches."""
 
+import dataclasses
 import io
 import zlib
 from collections.abc import Sequence
@@ -67,7 +68,7 @@ class Writer:
     ) -> None:
         """The picture fills the page."""
         if len(self) == MAX_PAGES:
-            raise Unreadable(f"The document has more than {MAX_PAGES} pages. Send one result at a time.")
+            raise too_many_pages()
         size = round(72 * width, 4), round(72 * height, 4)
         page = Dictionary(Type=Name.Page, MediaBox=[0, 0, *size], Resources=Dictionary())
         content = b""
@@ -88,8 +89,11 @@ class Writer:
             page.Contents = self._pdf.make_stream(content + b"".join(shown))
             if runs:
                 page.Resources.Font = fonts
-            self._pdf.pages.append(pikepdf.Page(page))
-        return save(self._pdf)
+            page.Parent = self._pdf.Root.Pages
+        # Appending through `pages` walks the whole tree for each page.
+        self._pdf.Root.Pages.Kids = [page for page, *_ in self._pages]
+        self._pdf.Root.Pages.Count = len(self)
+        return dataclasses.replace(save(self._pdf), pages=len(self))
 
     def _embed(self, face: tuple[bool, bool], characters: set[str], fonts: pikepdf.Object) -> dict[int, str]:
         """Add the face to `fonts`; the result translates text into its codes, in hexadecimal."""
@@ -130,6 +134,10 @@ class Writer:
             BitsPerComponent=bits,
             **encoding,
         )
+
+
+def too_many_pages() -> Unreadable:
+    return Unreadable(f"The document has more than {MAX_PAGES} pages. Send one result at a time.")
 
 
 def save(pdf: pikepdf.Pdf, archival: bool = True) -> Document:

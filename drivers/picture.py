@@ -35,8 +35,9 @@ class Picture:
 
     def array(self) -> NDArray[Any]:
         if self.is_jpeg:
-            from PIL import Image
+            from PIL import JpegImagePlugin
 
-            return np.asarray(Image.open(io.BytesIO(self.data)))
+            # Image.open would apply Pillow's limit on pixels, which is lower than ours.
+            return np.asarray(JpegImagePlugin.JpegImageFile(io.BytesIO(self.data)))
         shape = (self.height, self.width) if self.channels == 1 else (self.height, self.width, 3)
         return np.frombuffer(self.data, f"<u{self.bits // 8}").reshape(shape)

@@ -6,11 +6,15 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from drivers.reading import MAX_CAPTURE_BYTES, Unreadable
+
+_MOST_SAID = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -47,23 +51,37 @@ def run(
             f"This file needs {program.name}, which is not installed. "
             f"Install {program.install}, then have the capture read again."
         )
-    try:
-        process = subprocess.Popen(
-            [path, *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            cwd=folder,
-            env={**os.environ, **(environment or {})},
-        )
-    except OSError as error:
-        raise Unreadable(
-            f"{program.name} could not be started: {error.strerror}. Install {program.install} again."
-        ) from None
-    with process:
-        _limit(process.pid, seconds, megabytes)
+    # What it says goes to files, so that a program that never stops talking cannot fill our memory.
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         try:
-            output, errors = process.communicate(data, timeout=seconds)
+            process = subprocess.Popen(
+                [path, *arguments],
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=errors,
+                cwd=folder,
+                env={**os.environ, **(environment or {})},
+            )
+        except OSError as error:
+            raise Unreadable(
+                f"{program.name} could not be started: {error.strerror}. Install {program.install} again."
+            ) from None
+        _limit(process.pid, seconds, megabytes)
+        status = _wait(program, process, data, seconds)
+        if check and status:
+            raise failure(program, status)
+        return subprocess.CompletedProcess(process.args, status, _said(output), _said(errors))
+
+
+def failure(program: Program, status: int) -> Unreadable:
+    fate = f"failed (status {status})" if status > 0 else f"was stopped ({signal.strsignal(-status)})"
+    return Unreadable(f"{program.name} {fate} on this file. Export or print the result again.")
+
+
+def _wait(program: Program, process: subprocess.Popen[bytes], data: bytes, seconds: float) -> int:
+    with process:
+        try:
+            process.communicate(data, timeout=seconds)
         except subprocess.TimeoutExpired:
             raise Unreadable(
                 f"{program.name} did not finish with this file in {seconds:g} seconds. "
@@ -71,11 +89,13 @@ def run(
             ) from None
         finally:
             process.kill()
-    if check and process.returncode:
-        raise Unreadable(
-            f"{program.name} {_fate(process.returncode)} on this file. Export or print the result again."
-        )
-    return subprocess.CompletedProcess(process.args, process.returncode, output, errors)
+    return process.returncode
+
+
+def _said(file: IO[bytes]) -> bytes:
+    """Its last words, if there are very many."""
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _MOST_SAID))
+    return file.read()
 
 
 def _limit(pid: int, seconds: float, megabytes: int) -> None:
@@ -85,7 +105,7 @@ def _limit(pid: int, seconds: float, megabytes: int) -> None:
 
         limits = {
             resource.RLIMIT_AS: megabytes << 20,
-            resource.RLIMIT_FSIZE: 4 * MAX_CAPTURE_BYTES,
+            resource.RLIMIT_FSIZE: MAX_CAPTURE_BYTES,
             resource.RLIMIT_CORE: 0,  # a core file would hold patient data
             # Ends a program that outlives the process that was timing it.
             resource.RLIMIT_CPU: int(seconds * (os.cpu_count() or 1)) + 2,
@@ -94,7 +114,3 @@ def _limit(pid: int, seconds: float, megabytes: int) -> None:
             # The program may have ended already, or be under a tighter limit.
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 resource.prlimit(pid, kind, (value, value))
-
-
-def _fate(status: int) -> str:
-    return f"failed (status {status})" if status > 0 else f"was stopped ({signal.strsignal(-status)})"

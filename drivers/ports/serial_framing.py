@@ -35,7 +35,7 @@ _CHECKSUM_AND_LINE_END = re.compile(rb"([ -~]{0,4})\r?\n?")
 _LINE_END = re.compile(rb"()\r?\n?")
 _TAP_START, _TAP_END = b"\x01*PC_RCV_S", b"\x01*PC_RCV_E\x04"
 _TEXT = re.compile(rb"[\t\n\f\r -~\x02-\x04\x17]*")
-_PRINT_JOB = re.compile(rb"[^!-~]{0,64}?(\x1b[!-~]|%!|%PDF)")
+_PRINT_JOB = re.compile(rb"[^!-~]{0,64}?(\x1b[!-~]|\x1b\x01@EJL|@PJL|%!|%PDF)")
 _XML = re.compile(rb"[^!-~]{0,64}?((?:\xef\xbb\xbf|\xff\xfe|\xfe\xff\0)?<)")
 _NOISE_BYTES = 64
 

@@ -25,7 +25,7 @@ def is_complete(data: bytes) -> bool:
             30, int.from_bytes(data[4:8], "little") + int.from_bytes(data[8:12], "little")
         )
     found = list(pieces(data))
-    if not found or found[-1].is_cut or jobs.lacks_ending(data, found):
+    if not found or found[-1].is_cut or found[-1].is_drawing or jobs.lacks_ending(data, found):
         return False
     return found[-1].kind != "postscript" or dsc.is_complete(data[found[-1].start :])
 

@@ -3,6 +3,7 @@
 import bisect
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,13 +50,12 @@ def head_pass(command: Command, has_nine_pins: bool) -> Pass:
     return Pass(dots.view(bool), dpi, 72 if has_nine_pins else 60 * depth)
 
 
-def marks(passes: list[Pass]) -> list[Mark]:
+def marks(passes: list[Pass]) -> Iterator[Mark]:
     """Drivers raise the resolution by printing between the rows of an earlier pass. Such dots are thinner."""
     tops = sorted({round(each.top * _GRID) for each in passes})
     offsets = [_offset(each, tops) for each in passes]
     is_woven = 2 * sum(map(bool, offsets)) > len(passes)
     step = math.gcd(*offsets, *(round(_GRID / each.down) for each in passes))
-    result = []
     for each in passes:
         bottom = each.top + len(each.dots) / each.down
         if is_woven and _GRID / step <= 1440:
@@ -64,8 +64,7 @@ def marks(passes: list[Pass]) -> list[Mark]:
             dots[::rows] = each.dots
             each = dataclasses.replace(each, dots=dots, down=_GRID / step)
         box = each.left, each.top, each.left + each.width, bottom
-        result.append(Mark(each.dots, box, (each.across, each.down), each.colour, is_ink=True))
-    return result
+        yield Mark(each.dots, box, (each.across, each.down), each.colour, is_ink=True)
 
 
 def _offset(head: Pass, tops: list[int]) -> int:

@@ -1,6 +1,7 @@
 """PCL's fonts: what a job asks for, and the bitmap fonts that it downloads."""
 
 import dataclasses
+import re
 import struct
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,6 +17,21 @@ _CODE_PAGES = {
     **{"0N": "latin-1", "2N": "iso8859-2", "5N": "iso8859-9", "9N": "iso8859-15", "10N": "iso8859-5"},
     **{"9U": "cp1252", "19U": "cp1252", "9E": "cp1250", "9R": "cp1251", "5T": "cp1254", "12J": "mac_roman"},
 }
+# Seven-bit national sets (ISO 646): what each prints for these characters.
+_NATIONAL_CELLS = "#$@[\\]^`{|}~"
+_NATIONAL = {
+    "1E": "£$@[\\]^`{|}‾",
+    "1F": "£$à°ç§^µéùè¨",
+    "1G": "#$§ÄÖÜ^`äöüß",
+    "0I": "£$§°çé^ùàòèì",
+    "2S": "£$§¡Ñ¿^`°ñç~",
+    "0S": "#¤ÉÄÖÅÜéäöåü",
+    "0D": "#$@ÆØÅ^`æøå‾",
+}
+# The IBM PC's sets have signs in the places of the control codes.
+PC_SETS = ("10U", "12U", "17U")
+_PC_SIGNS = dict(enumerate(" ☺☻♥♦♣♠•◘○◙♂♀♪♫☼►◄↕‼¶§▬↨↑↓→←∟↔▲▼")) | {127: "⌂"}
+_CONTROL = re.compile(r"[\0-\x1f\x7f-\xa0]")
 
 
 @dataclass(frozen=True)
@@ -33,7 +49,16 @@ class Request:
 
     @property
     def code_page(self) -> str | None:
-        return _CODE_PAGES.get(self.symbol_set)
+        return "ascii" if self.symbol_set in _NATIONAL else _CODE_PAGES.get(self.symbol_set)
+
+    def decode(self, data: bytes, default: str = "cp437") -> str:
+        text = data.decode(self.code_page or default, "replace")
+        if national := _NATIONAL.get(self.symbol_set):
+            text = text.translate(str.maketrans(_NATIONAL_CELLS, national))
+        elif self.symbol_set in PC_SETS:
+            text = text.translate(_PC_SIGNS)
+        # A printer shows a soft hyphen, and programs use it as a minus sign.
+        return _CONTROL.sub(" ", text).replace("\xad", "-")
 
 
 @dataclass(frozen=True)
@@ -113,17 +138,20 @@ def _glyph(data: bytes) -> Glyph:
     if len(data) < 16 or data[0] != 4 or data[3] not in (1, 2):
         raise faults.damaged("a downloaded character is not a bitmap")
     orientation, left, top, width, height, advance = struct.unpack_from(">BxhhHHh", data, 4)
-    if orientation:
-        raise faults.Lacking("a downloaded font that is stored on its side")
     if width * height > _LARGEST_GLYPH:
         raise faults.too_large()
-    body, stride = data[2 + data[2] :], (width + 7) // 8
-    if data[3] == 2:
-        return Glyph(_from_runs(body, width, height), left, top, advance / 4)
-    if len(body) < stride * height:
+    dots = (_from_runs if data[3] == 2 else _from_rows)(data[2 + data[2] :], width, height)
+    for _ in range(orientation % 4):  # a landscape font is stored as it lies on the paper
+        dots, left, top = np.rot90(dots, -1), top - len(dots) + 1, -left
+    return Glyph(dots, left, top, advance / 4)
+
+
+def _from_rows(data: bytes, width: int, height: int) -> NDArray[np.bool_]:
+    stride = (width + 7) // 8
+    if len(data) < stride * height:
         raise faults.damaged("a downloaded character is shorter than its size")
-    rows = np.frombuffer(body, np.uint8, stride * height).reshape(height, stride)
-    return Glyph(np.unpackbits(rows, axis=1)[:, :width].view(bool), left, top, advance / 4)
+    rows = np.frombuffer(data, np.uint8, stride * height).reshape(height, stride)
+    return np.unpackbits(rows, axis=1)[:, :width].view(bool)
 
 
 def _from_runs(data: bytes, width: int, height: int) -> NDArray[np.bool_]:

@@ -54,7 +54,8 @@ class Painter:
         mark = raster.finish()
         if state.current_pattern[0] > 1 and mark.dots.size:
             raise faults.Lacking("a raster printed through a pattern")
-        mark = dataclasses.replace(mark, colour=state.ink(), is_opaque=state.value("*vN") == 1)
+        is_opaque = state.value("*vN") == 1 and not state.only_darkens
+        mark = dataclasses.replace(mark, colour=state.ink(), is_opaque=is_opaque, is_ink=state.only_darkens)
         self._sheet.draw(state.layout.placed(mark, raster.turn))
 
     def obey_fill(self, state: State, command: Command) -> None:

@@ -41,8 +41,13 @@ class State:
     def value(self, key: str) -> int:
         return int(self.noted.get(key, 0))
 
+    @property
+    def only_darkens(self) -> bool:
+        """Whether the operation is "source and page" under solid black, as Windows drivers often set it."""
+        return self.value("*lO") & 15 == 8 and (self.foreground, self.current_pattern[0]) == (BLACK, 0)
+
     def ink(self) -> Colour:
-        if self.value("*lO") not in _PLAIN_OPERATIONS:
+        if self.value("*lO") not in _PLAIN_OPERATIONS and not self.only_darkens:
             raise Lacking(f"the logical operation {self.value('*lO')}")
         return WHITE if self.current_pattern[0] == 1 else self.foreground
 

@@ -12,7 +12,6 @@ from drivers.formats.printing.pcl_syntax import Command
 from drivers.formats.printing.sheet import Mark, Sheet
 from drivers.pdfa_writer import Colour, Run
 
-_CONTROL = re.compile(r"[\0-\x1f\x7f-\xa0\xad]")
 _PITCH_MODES = {0: 10, 2: 16.67, 4: 12}
 _MOST_STRAY_BYTES = 8
 _EM = 1.55  # a font's size in character widths; the built-in font then stands as high as Courier
@@ -110,7 +109,7 @@ class Typesetter:
                 "The print job names no symbol set and was read as cp437. "
                 "If letters look wrong, set the instrument's `encoding`."
             )
-        text = _CONTROL.sub(" ", data.decode(request.code_page or self._encoding or "cp437", "replace"))
+        text = request.decode(data, self._encoding or "cp437")
         layout, step, width = state.layout, self.step(state), 1 / request.pitch
         # Characters set further apart than their width keep their shape.
         is_even = 0.5 * width < step < 1.3 * width
@@ -138,7 +137,7 @@ class Typesetter:
                 layout.x += glyph.advance / dpi if glyph and font.traits.is_proportional else self.step(state)
             # Without a known symbol set the codes say nothing of the shapes.
             if font.traits.code_page and layout.x > start:
-                text = _CONTROL.sub(" ", word.decode(font.traits.code_page, "replace"))
+                text = font.traits.decode(word)
                 x, y = layout.on_sheet(start, layout.y, layout.turn)
                 advance, size = (layout.x - start) / len(word), font.traits.points / 72
                 self._sheet.write(Run(text, x, y, advance, size, turn=layout.turn, colour=None))
@@ -146,13 +145,20 @@ class Typesetter:
     def print_control(self, state: State, code: int) -> None:
         """A control code without a meaning. Many of them are row data that lost its command."""
         request = state.fonts[state.shift]
-        font = None if request.font_id is None else self.fonts.get(request.font_id)
+        if request.font_id is None:
+            font = pcl_fonts.best_match(request, self.fonts.values())
+        else:
+            font = self.fonts.get(request.font_id)
         if font and code in font.characters:
             self.print(state, bytes([code]))
         elif code not in b"\x04\x11\x13\x1a":  # end-of-job, flow-control and end-of-file marks
             self._stray_bytes += 1
             if self._stray_bytes > _MOST_STRAY_BYTES:
                 raise faults.damaged("it holds binary data outside its commands")
+            if request.symbol_set in pcl_fonts.PC_SETS:
+                self.print(state, bytes([code]))
+            else:
+                self._sheet.warn("The print job holds stray control codes. Check that the page is whole.")
 
 
 def _colour(state: State) -> Colour:

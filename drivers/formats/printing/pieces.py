@@ -13,6 +13,7 @@ _NAMES = {"hpgl2": "hpgl", "escp2": "escp", "escpl2": "escp", "auto": None}
 _VISIBLE = re.compile(rb"[^\0-\x20\x7f]")
 # What drivers send after their closing reset; ESC &l0H ejects the sheet.
 _TRAILER = re.compile(rb"(?:\x1b&l0H|[\0\r\n\x0c])*")
+_OPENING_BYTES = 6
 _POSTSCRIPT_MARKER = re.compile(
     rb"%%(?P<nesting>Begin|End)Document|(?:%%EOF\s*|showpage\s*)\x04|\x04(?=\s*%!)|%%EOF\s*(?=%!PS)"
 )
@@ -25,6 +26,8 @@ class Piece(NamedTuple):
     prints: bool = False
     is_cut: bool = False  # stops inside a command
     closes: bool = False  # ends with its language's own end of job
+    may_go_on: bool = False  # ends with a reset that some drivers send after every page
+    is_drawing: bool = False  # stops between the rows of a picture
 
 
 def pieces(data: bytes, language: str = "auto") -> Iterator[Piece]:
@@ -81,8 +84,9 @@ def _postscript(data: bytes, start: int, kind: str) -> Piece:
 
 def _pcl(data: bytes, start: int, kind: str) -> Piece:
     end = start
-    prints = is_ejected = keeps_downloads = False
+    prints = is_ejected = keeps_downloads = is_drawing = False
     for key, end, value, _, payload in pcl_syntax.commands(data, start):
+        is_drawing = key in ("*bW", "*bV") or (is_drawing and key in ("*bM", "*bY", "*pY", "*pX"))
         if key in ("*bW", "*bV", "*cP", "&pX"):
             prints, is_ejected = True, False
         elif key == pcl_syntax.TEXT:
@@ -94,20 +98,24 @@ def _pcl(data: bytes, start: int, kind: str) -> Piece:
         elif (key, value) in (("*cF", 5), ("*cQ", 5), ("&fX", 10)):
             keeps_downloads = True  # pages after a reset still need this font, pattern or macro
         elif key == "E" and prints and not keeps_downloads:
-            return Piece(kind, start, _boundary(data, start, end, is_ejected), True, closes=True)
-    return _up_to_uel(data, end, kind)._replace(start=start, prints=prints)
+            is_per_page = data.startswith(b"\x1b&l0H", end) and not is_ejected
+            return _at_reset(data, Piece(kind, start, _boundary(data, start, end, is_ejected)), is_per_page)
+    return _up_to_uel(data, end, kind)._replace(start=start, prints=prints, is_drawing=is_drawing)
 
 
 def _escp(data: bytes, start: int, kind: str) -> Piece:
     end = start
-    prints = is_ejected = False
+    prints = is_ejected = is_drawing = False
+    pages = 0
     for key, end, _, payload in escp_syntax.commands(data, start):
-        if key in ("*", "^", ".", "(^"):
+        is_drawing = key in ("*", "^", ".")
+        if is_drawing or key == "(^":
             prints, is_ejected = True, False
         elif key == escp_syntax.TEXT:
             _, feed, after = payload.rpartition(b"\x0c")
             prints = prints or bool(_VISIBLE.search(payload))
             is_ejected = (is_ejected or bool(feed)) and not _VISIBLE.search(after)
+            pages += prints and payload.count(b"\x0c")
         elif key == escp_syntax.CUT:
             return Piece(kind, start, len(data), prints or len(data) - start > 32, is_cut=True)
         elif key == escp_syntax.UNKNOWN:
@@ -115,10 +123,19 @@ def _escp(data: bytes, start: int, kind: str) -> Piece:
         elif key == "@" and prints:
             # Programs also send ESC @ within a page, to clear its styles.
             if is_ejected or data.startswith((b"\x0c", b"\x1b@"), end):
-                return Piece(kind, start, _boundary(data, start, end, is_ejected), True, closes=True)
-            if data.startswith(data[start : start + 6], end - 2):
+                boundary = _boundary(data, start, end, is_ejected)
+                is_per_page = pages + data.count(b"\x0c", end, boundary) == 1 and boundary >= end
+                return _at_reset(data, Piece(kind, start, boundary), is_per_page)
+            if data.startswith(data[start : start + _OPENING_BYTES], end - 2):
                 return Piece(kind, start, end - 2, True, closes=True)
-    return _up_to_uel(data, end, kind)._replace(start=start, prints=prints)
+    return _up_to_uel(data, end, kind)._replace(start=start, prints=prints, is_drawing=is_drawing)
+
+
+def _at_reset(data: bytes, piece: Piece, is_per_page: bool) -> Piece:
+    """Epson and DeskJet drivers reset after each page, so the job goes on if the same opening may follow."""
+    following = data[piece.end : piece.end + _OPENING_BYTES]
+    may_go_on = is_per_page and data.startswith(following, piece.start)
+    return piece._replace(prints=True, closes=not may_go_on, may_go_on=may_go_on)
 
 
 def _boundary(data: bytes, start: int, after_reset: int, is_ejected: bool) -> int:

@@ -10,10 +10,12 @@ from drivers import pdfa
 from drivers.formats.printing import dsc, faults
 from drivers.formats.printing.languages import DOS_EPS
 from drivers.formats.printing.sheet import PAPERS
-from drivers.pdfa_writer import MAX_INCHES, save
+from drivers.pdfa_writer import MAX_INCHES, MAX_PAGES, save, too_many_pages
 from drivers.reading import Document, Unreadable
 
 _BOX = re.compile(rb"%%BoundingBox:" + rb"[ \t]*(-?\d{1,9})[.\d]*" * 4)
+# Adobe's tagged binary protocol, which Ctrl-A M turns on, sends a control code as Ctrl-A and a letter.
+_QUOTED = re.compile(rb"\x01([ACDEQST[\\])")
 _PAINTING = "f F f* B B* b b* S s Tj TJ ' \" Do sh BI ID EI"
 _FLUSHED = "flushed-the-last-page"
 
@@ -25,7 +27,10 @@ def document(job: bytes, paper: str) -> tuple[Document, tuple[str, ...]]:
         if start + length > len(job):
             raise faults.cut_off("before the end of its PostScript")
         job = job[start : start + length]
-    job = job[max(0, job.find(b"%!", 0, 4096)) :].rstrip(b"\0\x1a")
+    start = max(0, job.find(b"%!", 0, 4096))
+    if b"\x01M" in job[:start]:
+        job = job[:start] + _QUOTED.sub(lambda quoted: bytes([quoted[1][0] ^ 0x40]), job[start:])
+    job = job[start:].rstrip(b"\0\x1a")
     if dsc.lacks_trailer(job):
         raise faults.cut_off("before the end of its PostScript")
     # A printer drops what is drawn after the last showpage. One more brings it out.
@@ -35,6 +40,8 @@ def document(job: bytes, paper: str) -> tuple[Document, tuple[str, ...]]:
     is_flushed = _FLUSHED.encode() in said
     warnings: tuple[str, ...] = ()
     with pikepdf.open(io.BytesIO(made.pdf)) as pdf:
+        if len(pdf.pages) > MAX_PAGES:
+            raise too_many_pages()
         is_last_blank = not pikepdf.parse_content_stream(pdf.pages[-1], _PAINTING)
         if is_last_blank and (is_flushed or len(pdf.pages) == 1):
             del pdf.pages[-1]

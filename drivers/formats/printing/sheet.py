@@ -1,5 +1,6 @@
 """The paper that the interpreters print on. Lengths are in inches from its top left corner."""
 
+import array
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from drivers.reading import MAX_PAGE_PIXELS
 PAPERS = {"letter": (8.5, 11.0), "a4": (2480 / 300, 3507 / 300)}
 _FINEST_DPI = 1440
 _MOST_MARKS = 500_000
+_MOST_PAINTED = 10 * MAX_PAGE_PIXELS  # dots, as marks can lie over each other
 
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
@@ -47,6 +49,7 @@ class Sheet:
         self.warnings: dict[str, None] = {}
         self._marks: list[Mark] = []
         self._runs: list[Run] = []
+        self._run_boxes = array.array("d")
         self._held = 0
 
     @property
@@ -72,13 +75,14 @@ class Sheet:
     def write(self, run: Run) -> None:
         if run.text.strip():
             self._runs.append(run)
+            self._run_boxes.extend(_box_of(run))
         if len(self._runs) > _MOST_MARKS:
             raise faults.too_large()
 
     def eject(self) -> None:
         """A blank page is left out."""
         marks, runs = self._marks, self._runs
-        self._marks, self._runs, self._held = [], [], 0
+        self._marks, self._runs, self._run_boxes, self._held = [], [], array.array("d"), 0
         boxes = [mark.box for mark in marks if mark.colour != WHITE or mark.dots.size > 1]
         boxes += map(_box_of, runs)
         if not boxes:
@@ -109,14 +113,14 @@ class Sheet:
         left, top, right, bottom = box
         if min(right - left, bottom - top) < 0.05:  # a rule, not a cover
             return
-        for index, run in enumerate(self._runs):
-            x0, y0, x1, y1 = _box_of(run)
-            if x0 < right and left < x1 and y0 < bottom and top < y1:
-                text = "".join(
-                    " " if _is_inside(_box_of(run, place, place + 1), box) else character
-                    for place, character in enumerate(run.text)
-                )
-                self._runs[index] = dataclasses.replace(run, text=text)
+        x0, y0, x1, y1 = np.frombuffer(self._run_boxes).reshape(-1, 4).T
+        for index in np.flatnonzero((x0 < right) & (left < x1) & (y0 < bottom) & (top < y1)):
+            run = self._runs[index]
+            text = "".join(
+                " " if _is_inside(_box_of(run, place, place + 1), box) else character
+                for place, character in enumerate(run.text)
+            )
+            self._runs[index] = dataclasses.replace(run, text=text)
 
 
 def _is_inside(inner: Box, outer: Box) -> bool:
@@ -162,7 +166,8 @@ def _painted(marks: list[Mark], page: Box, across: int, down: int) -> Picture:
     is_coloured = any(mark.dots.ndim == 3 or len(set(mark.colour)) > 1 for mark in marks)
     if is_coloured:
         shape += (3,)
-    if math.prod(shape) > MAX_PAGE_PIXELS:
+    covered = sum((mark.box[2] - mark.box[0]) * (mark.box[3] - mark.box[1]) for mark in marks)
+    if math.prod(shape) > MAX_PAGE_PIXELS or covered * across * down > _MOST_PAINTED:
         raise faults.too_large()
     canvas = np.full(shape, 255, np.uint8)
     for mark in marks:

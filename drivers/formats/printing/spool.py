@@ -1,5 +1,6 @@
 """Prints every piece of a spooled file, each in its own language, into one document."""
 
+import bisect
 import dataclasses
 import re
 
@@ -15,6 +16,7 @@ from drivers.reading import Reading, Source, Unreadable
 _SETTING = re.compile(rb"\bSET\s+(PAPER|ORIENTATION)\s*=\s*(\w+)", re.IGNORECASE)
 _FOR_GHOSTPCL = {"pclxl": "PCL XL (PCL 6)", "hpgl": "the plotter language HP-GL"}
 _MOST_PARTS = 200
+_OPEN_PICTURE = "The print job stops without ending its picture. Check that the page is whole."
 
 
 def read(data: bytes, options: Options) -> Reading:
@@ -36,9 +38,13 @@ def read(data: bytes, options: Options) -> Reading:
 
 def _with_warnings(reading: Reading, data: bytes, found: list[Piece]) -> Reading:
     ends, warnings = list(jobs.job_ends(data, found)), list(reading.warnings)
-    count = len({sum(end <= piece.start for end in ends) for piece in found if piece.prints})
+    count = len({bisect.bisect(ends, piece.start) for piece in found if piece.prints})
     if count > 1:
         warnings.append(f"The file holds {count} print jobs. Check that every page is this patient's.")
+    elif found[0].kind != "uel" and any(piece.may_go_on for piece in found[:-1]):
+        warnings.append("The pages may be separate print jobs. Check that every page is this patient's.")
+    if found[-1].is_drawing:
+        warnings.append(_OPEN_PICTURE)
     if jobs.lacks_ending(data, found):
         warnings.append(
             "The print job stops before the ending that it announced. Check that no page is missing."
@@ -96,7 +102,7 @@ class _Spool:
         elif not self._pcl.print(body, self._paper, self._settings.get("orientation") == "landscape"):
             if self._lacks_ending:
                 raise faults.cut_off("inside a picture")
-            self._sheet.warn("The print job stops without ending its picture. Check that the page is whole.")
+            self._sheet.warn(_OPEN_PICTURE)
 
     def _delegate(self, language: str, body: bytes) -> Reading:
         options = self._options
