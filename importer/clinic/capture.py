@@ -63,7 +63,9 @@ class Capture:
     file: StoredFile
     state: CaptureState = "reading"
     reason: str = ""  # why it is in the inbox
-    arrived_in: str | None = None  # the exam that was taking captures for all of its arrival
+    arrived_in: str | None = (
+        None  # the exam that took captures for all of its arrival, or that it last joined
+    )
     may_auto_match: bool = True
     damaged: bool = False  # the port knew it to be incomplete, so it is never read
     exam_id: str | None = None

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal
 
 from drivers.reading import Eye
-from importer.clinic.codes import Code
+from importer.clinic.codes import WRONG_WORKLIST_ENTRY, Code
 from importer.clinic.patient import Patient
 from importer.clinic.worklist import WorklistItem
 
@@ -58,6 +58,11 @@ class Exam:
     reason: Code | None = None  # why it was discontinued
     corrects: str | None = None  # the exam whose results this one files under the right patient
     corrected_by: str | None = None
+
+    @property
+    def counts(self) -> bool:
+        """False for an exam that was opened for the wrong patient."""
+        return not self.corrected_by and not (self.reason and self.reason.code == WRONG_WORKLIST_ENTRY)
 
     @property
     def description(self) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 
 from drivers.reading import Claim
 from importer.clinic.patient import Patient, display_name
@@ -10,20 +11,29 @@ from importer.clinic.patient import Patient, display_name
 _PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"})
 # How keyboards without these letters spell them.
 _SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
+# Latin, Greek and Cyrillic accents, the optional vowel points of Hebrew and Arabic, and apostrophes.
+_OPTIONAL = re.compile("[\u0300-\u036f\u05b0-\u05bd\u05c1\u05c2\u064b-\u0652'’ʼ`]")
+# A Japanese reading is written in either syllabary, and instruments have only katakana.
+_KATAKANA = {hiragana: hiragana + 0x60 for hiragana in range(ord("ぁ"), ord("ゖ") + 1)}
 
 
 def fold(text: str) -> str:
     """Without letter case, accents and apostrophes."""
-    letters = unicodedata.normalize("NFKD", text.casefold().translate(_PLAIN))
-    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f'’`]", "", letters))
+    letters = _OPTIONAL.sub("", unicodedata.normalize("NFKD", text.replace("´", "").casefold()))
+    return unicodedata.normalize("NFC", letters.translate(_PLAIN).translate(_KATAKANA))
 
 
 def words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(text))
+    """Marks belong to their word: in Indic scripts and Thai they are its vowels."""
+    return "".join(each if unicodedata.category(each)[0] in "LMN" else " " for each in fold(text)).split()
+
+
+def _bare_id(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold().lstrip("0")
 
 
 def same_id(stated: str, known: str) -> bool:
-    return stated.strip().casefold().lstrip("0") == known.strip().casefold().lstrip("0")
+    return _bare_id(stated) == _bare_id(known)
 
 
 def _spellings(name: str) -> list[list[str]]:
@@ -36,17 +46,23 @@ def _spellings(name: str) -> list[list[str]]:
     return [spelling for spelling in spellings if spelling]
 
 
-def _within(few: list[str], many: list[str], initials: bool) -> bool:
-    """Whether each of the few words has one of the many to itself."""
-    left = list(many)
-    for word in sorted(few, key=len, reverse=True):
-        fitting = [other for other in left if other == word] or [
-            other for other in left if initials and word[0] == other[0] and 1 in (len(word), len(other))
-        ]
+def _is_initial(word: str) -> bool:
+    """One Chinese or Korean character is a whole name."""
+    return len(word) == 1 and word.islower()
+
+
+def _fits(few: list[str], many: list[str]) -> bool:
+    """Whether each of the few words, or its initial, has one of the many to itself."""
+    lacking, spare = (list((Counter(a) - Counter(b)).elements()) for a, b in ((few, many), (many, few)))
+    if len(lacking) == len(few) and not all(map(_is_initial, few)):
+        return False
+    for word in sorted(lacking, key=len, reverse=True):
+        fitting = [other for other in spare if other[0] == word[0] and any(map(_is_initial, (word, other)))]
         if not fitting:
             return False
-        left.remove(fitting[0])
-    return True
+        spare.remove(fitting[0])
+    # "Smith, Alice" is not "Smith, John A": a name was taken for an initial, and another is left over.
+    return all(map(_is_initial, lacking)) or all(map(_is_initial, spare))
 
 
 def _name_pairs(stated: str, known: str) -> list[list[list[str]]]:
@@ -56,22 +72,30 @@ def _name_pairs(stated: str, known: str) -> list[list[list[str]]]:
 def names_differ(stated: str, known: str) -> bool:
     """A missing middle name or an initial is no difference, nor is a name that nobody gave."""
     pairs = _name_pairs(stated, known)
-    return bool(pairs) and not any(
-        _within(few, many, initials=True) or "".join(few) == "".join(many) for few, many in pairs
-    )
+    return bool(pairs) and not any(_fits(few, many) or "".join(few) == "".join(many) for few, many in pairs)
 
 
 def names_agree(stated: str, known: str) -> bool:
     """Stricter than not differing: a family name alone, or an initial, does not identify anyone."""
+    family, _, others = known.split("=")[0].partition("^")
+    if words(others) and any(
+        Counter(few) <= Counter(many) for few in _spellings(stated) for many in _spellings(family)
+    ):
+        return False
     return any(
-        _within(few, many, initials=False) and (len(few) == len(many) or sum(len(w) > 1 for w in few) > 1)
+        Counter(few) <= Counter(many) and (len(few) == len(many) or sum(not _is_initial(w) for w in few) > 1)
         for few, many in _name_pairs(stated, known)
     )
 
 
+def are_two_people(one: Patient, other: Patient) -> bool:
+    """By name and birth date, whatever their IDs."""
+    return names_differ(one.name, other.name) or len({one.birth_date, other.birth_date} - {None}) > 1
+
+
 def stated_id(claim: Claim) -> str | None:
     """The claim's patient ID, unless it is blank, all zeros or a running number."""
-    usable = claim.patient_id and claim.patient_id.strip("0 ") and not claim.id_is_counter
+    usable = claim.patient_id and _bare_id(claim.patient_id) and not claim.id_is_counter
     return claim.patient_id if usable else None
 
 

@@ -1,6 +1,8 @@
 """The rules that decide which exam, and which eye, a capture belongs to."""
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from drivers.reading import Eye
 from importer.clinic import identity
@@ -41,6 +43,10 @@ def why_not_taken(began: float | None, opened: float | None, idle: bool) -> str 
     return None
 
 
+def are_opposite(one: Eye | None, other: Eye | None) -> bool:
+    return {one, other} == {"R", "L"}
+
+
 def objections(
     summary: Summary, patient: Patient, eye: Eye | None, same_bytes: Collection[Patient]
 ) -> list[str]:
@@ -53,7 +59,7 @@ def objections(
     if len(stated) > 1:
         said = (f"{claim.where} says {EYE_NAMES[claim.eye]}" for claim in summary.claims if claim.eye)
         found.append(f"The eye is in doubt: {', but '.join(dict.fromkeys(said))}.")
-    elif eye and stated | {eye} == {"R", "L"}:
+    elif eye and are_opposite(next(iter(stated), None), eye):
         found.append(
             f"It is of the {EYE_NAMES[next(iter(stated))]}, but the exam is of the {EYE_NAMES[eye]}."
         )
@@ -78,26 +84,29 @@ def eye_of(capture: Capture, exam: Exam, usual: Eye | None) -> Eye | None:
     stated = capture.summary.stated_eyes if capture.summary else frozenset()
     if capture.eye or len(stated) > 1:
         return capture.eye
-    return next(iter(stated), exam.eye or usual)
+    # An exam of both eyes does not tell which of them a photograph shows.
+    is_of_one = capture.summary and any(part.needs_eye for part in capture.summary.parts)
+    return next(iter(stated), usual if exam.eye == "B" and is_of_one else exam.eye or usual)
 
 
 def one_patient(items: Sequence[WorklistItem]) -> Patient:
     """The patient of an exam's items, who must be one and the same."""
-    patient = items[0].patient
-    if not patient.id:
+    patients = [item.patient for item in items]
+    if not patients[0].id.strip():
         raise Invalid("This worklist item has no patient ID. Start an unscheduled exam instead.")
-    for other in (item.patient for item in items[1:]):
-        births = {patient.birth_date, other.birth_date} - {None}
-        if other.key != patient.key or identity.names_differ(other.name, patient.name) or len(births) > 1:
-            raise Invalid("The worklist items of one exam must all be for the same patient.")
-    return patient
+    if any(a.key != b.key or identity.are_two_people(a, b) for a, b in itertools.combinations(patients, 2)):
+        raise Invalid("The worklist items of one exam must all be for the same patient.")
+    return patients[0]
 
 
 def checked_patient(patient: Patient) -> Patient:
-    """A typed-in patient, if DICOM can carry the values exactly as they are."""
+    """A typed-in patient, if DICOM can carry the values as they are. It drops spaces around them."""
+    patient = replace(
+        patient, id=patient.id.strip(), name=patient.name.strip(), issuer=patient.issuer.strip()
+    )
     values = {"patient ID": patient.id, "name": patient.name, "issuer": patient.issuer}
     for label, value in values.items():
-        if not value.strip("^ ") and label != "issuer":
+        if not value.strip("^= ") and label != "issuer":
             raise Invalid(f"The {label} is missing.")
         if len(value) > 64 or "\\" in value or not all(c.isprintable() or c == "\u3000" for c in value):
             raise Invalid(f"The {label} must be at most 64 characters, with no backslash or line break.")

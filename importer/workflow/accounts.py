@@ -23,7 +23,9 @@ def _hashed(secret: str) -> str:
 def _checked_name(name: str) -> str:
     name = " ".join(name.split())
     if not 0 < len(name) <= 64 or not name.isprintable() or set(name) & set("\\=") or name.startswith("("):
-        raise Invalid("A name is 1 to 64 characters, without a backslash or an equals sign.")
+        raise Invalid(
+            "A name is 1 to 64 characters, without a backslash, an equals sign or a bracket in front."
+        )
     return name
 
 

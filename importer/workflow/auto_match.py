@@ -6,8 +6,9 @@ from dataclasses import replace
 from importer.clinic import rules
 from importer.clinic.actor import APPLIANCE
 from importer.clinic.capture import Capture
+from importer.clinic.exam import Exam
 from importer.clinic.worklist import WorklistItem
-from importer.workflow import exams, placing, release, worklists
+from importer.workflow import exams, placing, protocols, release, worklists
 from importer.workflow.site import Site
 
 
@@ -16,6 +17,8 @@ def todays_items(site: Site, capture: Capture) -> Sequence[WorklistItem]:
     summary = capture.summary
     wanted = site.instrument_or_removed(capture.instrument).auto_match and capture.may_auto_match
     if not wanted or capture.arrived_in or not summary or not summary.claims or summary.refers_to:
+        return ()
+    if capture.sidecar_id and not site.capture(capture.sidecar_id).may_auto_match:
         return ()
     today = site.clock.now().date()
     listing = worklists.today(site, capture.instrument, patience=3)
@@ -32,9 +35,11 @@ def file(site: Site, capture: Capture, items: Sequence[WorklistItem]) -> bool:
     others = site.store.captures.exams_with_same_bytes(capture.id, capture.file.sha256)
     if not (item := rules.auto_match(capture.summary, items, [other.patient for other in others])):
         return False
-    exam = exams.compose(site, capture.instrument, exams.Choice(items=(item,)), operator="")
-    capture = replace(capture, state="assigned", reason="", exam_id=exam.id)
     try:
+        exam = _as_performed(
+            site, exams.compose(site, capture.instrument, exams.Choice(items=(item,)), ""), capture
+        )
+        capture = replace(capture, state="assigned", reason="", exam_id=exam.id)
         exam, objects = release.build(site, exam, [capture], placing.drafts_for(site, capture, exam))
     except rules.Refused:
         return False
@@ -43,3 +48,9 @@ def file(site: Site, capture: Capture, items: Sequence[WorklistItem]) -> bool:
         release.commit(site, exam, objects, [capture])
     site.signals.outbox.fire()
     return True
+
+
+def _as_performed(site: Site, exam: Exam, capture: Capture) -> Exam:
+    """Nobody is there to notice that another test was done than the scheduled one."""
+    stated = protocols.suggested(protocols.on_offer(site, exam.instrument, exam.items), [capture])
+    return replace(exam, protocols=stated) if stated and set(stated).isdisjoint(exam.protocols) else exam

@@ -7,9 +7,9 @@ from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture, DicomObject, Part
 from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY
 from importer.clinic.exam import Exam, new_uid
-from importer.clinic.rules import Invalid, NeedsConfirmation, Refused
+from importer.clinic.rules import EYE_NAMES, Invalid, NeedsConfirmation, Refused, are_opposite
 from importer.objects import rejection
-from importer.workflow import announcing, exams, placing, readings, release
+from importer.workflow import announcing, exams, patients, placing, readings, release
 from importer.workflow.site import Site
 
 _NOTE = Part("rejection", "report", rejection.SOP_CLASS, "Rejection note")
@@ -23,7 +23,8 @@ def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[
     if wrong.status != "completed":
         raise Refused("Only a finished exam needs a correction. Discontinue an open one.")
     right = exams.compose(site, wrong.instrument, choice, wrong.operator)
-    if right.patient == wrong.patient and right.items == wrong.items:
+    now = patients.current_exam(site, wrong)
+    if (right.patient, right.items) in ((wrong.patient, wrong.items), (now.patient, now.items)):
         raise Invalid("That is the patient and worklist item that the exam already has.")
     study = right.study
     right = replace(
@@ -31,12 +32,22 @@ def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[
         # What was done, when, and to which eye stays true.
         study=replace(study, started_at=wrong.started_at) if study.started_at == right.started_at else study,
         started_at=wrong.started_at,
-        protocols=right.protocols or wrong.protocols,
+        protocols=(choice.protocols and right.protocols) or wrong.protocols or right.protocols,
         contrast=wrong.contrast,
         corrects=wrong.id,
     )
-    found = (each for capture in _captures(site, wrong) for each in placing.objections(site, capture, right))
+    before = site.store.objects.of_exam(wrong.id)
+    captures = [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
+    found = (each for capture in captures for each in _doubts(site, capture, right))
     return right, list(dict.fromkeys(found))
+
+
+def _doubts(site: Site, capture: Capture, right: Exam) -> list[str]:
+    found = placing.objections(site, capture, right)
+    if capture.eye and right.eye and are_opposite(capture.eye, right.eye) and not found:
+        kept, ordered = EYE_NAMES[capture.eye], EYE_NAMES[right.eye]
+        found.append(f"It was filed as of the {kept} and stays so, but the exam is of the {ordered}.")
+    return found
 
 
 def correct(site: Site, actor: Actor, exam_id: str, choice: exams.Choice, *, confirm: bool = False) -> Exam:
@@ -83,20 +94,14 @@ def _moved(site: Site, capture: Capture, before: list[DicomObject], right: Exam)
             f"The original capture cannot be read, so no new objects can be made. {error}"
         ) from None
     eye = next((each.eye for each in before if each.capture_id == capture.id and each.eye), capture.eye)
-    return replace(capture, exam_id=right.id, summary=summary, eye=eye)
+    return replace(capture, exam_id=right.id, arrived_in=right.id, summary=summary, eye=eye)
 
 
 def _drafts(site: Site, right: Exam, captures: list[Capture], before: list[DicomObject]) -> list[DicomObject]:
     """New UIDs, with the ticks, rejections and stereo pairs of the old objects."""
-    earlier = {(each.capture_id, each.part.key): each for each in before}
-    drafts, new_uids = [], {}
-    for draft in (draft for capture in captures for draft in placing.drafts_for(site, capture, right)):
-        if old := earlier.get((draft.capture_id, draft.part.key)):
-            draft, new_uids[old.uid] = (
-                replace(draft, key_object=old.key_object, rejected=old.rejected),
-                draft.uid,
-            )
-        drafts.append(draft)
+    drafts = [draft for capture in captures for draft in placing.drafts_for(site, capture, right, before)]
+    places = {(each.capture_id, each.part.key): each.uid for each in before}
+    new_uids = {places.get((draft.capture_id, draft.part.key)): draft.uid for draft in drafts}
     for old in before:
         if old.stereo and not old.rejected and new_uids.keys() >= set(old.stereo):
             pair = (new_uids[old.stereo[0]], new_uids[old.stereo[1]])

@@ -6,7 +6,7 @@ from drivers.reading import Eye
 from importer.clinic.actor import Actor
 from importer.clinic.capture import INBOX_STATES, Capture
 from importer.clinic.exam import Exam
-from importer.clinic.rules import NeedsConfirmation, Refused
+from importer.clinic.rules import EYE_NAMES, NeedsConfirmation, Refused
 from importer.workflow import placing, review
 from importer.workflow.site import Site
 
@@ -20,8 +20,11 @@ def doubts(site: Site, capture: Capture, exam: Exam) -> list[str]:
 def assign(
     site: Site, actor: Actor, capture_id: str, exam_id: str, *, confirm: bool = False, eye: Eye | None = None
 ) -> Exam:
-    """Assigning again to the same exam changes nothing."""
-    if site.capture(capture_id).exam_id == exam_id:
+    """Assigning again to the same exam changes nothing, but for an eye that was not yet chosen."""
+    capture = site.capture(capture_id)
+    if capture.exam_id == exam_id:
+        if eye and not capture.eye and site.exam(exam_id).status == "open":
+            review.set_eye(site, actor, exam_id, capture_id, eye)
         return site.exam(exam_id)
     with review.editing(site, exam_id) as exam:
         capture = site.capture(capture_id)
@@ -34,7 +37,8 @@ def assign(
             raise NeedsConfirmation(f"{' '.join(found)} Confirm that it belongs to {patient}.")
         placing.join(site, review.with_eye(capture, eye) if eye else capture, exam)
         action = "confirm held" if found else "assign"
-        site.audit(actor, action, " ".join((f"capture {capture.id}", *found)), exam=exam)
+        chosen = f": {EYE_NAMES[eye]}" if eye else ""
+        site.audit(actor, action, " ".join((f"capture {capture.id}{chosen}", *found)), exam=exam)
     return exam
 
 

@@ -3,6 +3,7 @@
 from drivers.reading import Reading, Source, Unreadable
 from importer.clinic.capture import Capture, Summary
 from importer.clinic.rules import NotFound
+from importer.objects import catalog
 from importer.store.database import StoreError
 from importer.workflow import decoding
 from importer.workflow.site import Site
@@ -44,6 +45,12 @@ def _packed(site: Site, capture: Capture) -> bytes:
 
 def reading_of(site: Site, capture: Capture) -> tuple[Summary, Reading]:
     """The summary differs from the capture's own if settings or programs have changed since."""
+    if cached := site.store.cache.get(capture.id):
+        summary, reading = decoding.unpack(cached)
+        parts = catalog.plan(reading, site.profile(capture.instrument))
+        if summary == capture.summary and parts == summary.parts:
+            return summary, reading
+        site.store.cache.drop(capture.id)
     return decoding.unpack(_packed(site, capture))
 
 

@@ -19,19 +19,25 @@ from importer.workflow.site import Site
 
 
 class Writer:
-    """Numbers and writes one exam's objects: a series for each class and eye (TF-2 4.2.4.1.1.1)."""
+    """Numbers and writes an exam's objects: a series for each class, eye and equipment (TF-2 4.2.4.1.1.1)."""
 
     def __init__(self, site: Site, exam: Exam) -> None:
         self._site, self._exam, self._profile = site, exam, site.profile(exam.instrument)
         study = site.store.exams.of_study(exam.study.uid)
         used = {each.series_uid for other in study for each in site.store.objects.of_exam(other.id)}
         self._first_number = len(used - {""}) + 1
-        self._series: dict[tuple[str, Eye | None], Context] = {}
+        self._series: dict[tuple[str, Eye | None, object], Context] = {}
 
     def context(
-        self, draft: DicomObject, at: datetime, eye: Eye | None, position: Code | None = None
+        self,
+        draft: DicomObject,
+        at: datetime,
+        eye: Eye | None,
+        position: Code | None = None,
+        reading: Reading | None = None,
     ) -> Context:
-        key = (draft.part.sop_class, eye)
+        equipment = reading and (reading.manufacturer, reading.model, reading.serial_number)
+        key = (draft.part.sop_class, eye, equipment)
         if last := self._series.get(key):
             place = (last.series_uid, last.series_number, last.instance_number + 1)
         else:
@@ -55,21 +61,20 @@ def build(
     site: Site, exam: Exam, captures: Sequence[Capture], drafts: Sequence[DicomObject]
 ) -> tuple[Exam, list[DicomObject]]:
     """The completed exam and its objects, whose files are on disk. The index does not know them yet."""
+    wanted = [draft for draft in drafts if not draft.rejected]
+    captures = [each for each in captures if any(draft.capture_id == each.id for draft in wanted)]
     offered = protocols.on_offer(site, exam.instrument, exam.items)
     performed = exam.protocols or protocols.suggested(offered, captures)
     exam = replace(exam, protocols=performed, billing=protocols.billing(site, exam.instrument, performed))
     exam = replace(exam, status="completed", ended_at=site.clock.now())
     writer, written = Writer(site, exam), {}
-    wanted = [draft for draft in drafts if not draft.rejected]
     try:
         for capture in captures:
-            if its_own := [draft for draft in wanted if draft.capture_id == capture.id]:
-                eye, reading = _eye(site, capture, exam, its_own), _reading(site, capture, exam)
-                for draft in its_own:
-                    context = writer.context(draft, capture.received_at, eye, capture.position)
-                    written[draft.uid] = writer.write(
-                        draft, context, catalog.build(reading, draft.part, context)
-                    )
+            its_own = [draft for draft in wanted if draft.capture_id == capture.id]
+            reading, eye = _reading(site, capture, exam), _eye(site, capture, exam, its_own)
+            for draft in its_own:
+                context = writer.context(draft, capture.received_at, eye, capture.position, reading)
+                written[draft.uid] = writer.write(draft, context, catalog.build(reading, draft.part, context))
         for draft in wanted:
             if draft.stereo and written.keys() >= set(draft.stereo):
                 written[draft.uid] = _stereo_pair(

@@ -86,7 +86,10 @@ def pair_stereo(site: Site, exam_id: str, left: str, right: str) -> None:
     with editing(site, exam_id) as exam:
         if left == right or not all(is_photograph(_draft_of(site, exam, uid)) for uid in (left, right)):
             raise Invalid("A stereo pair is two different photographs.")
-        if not any(each.stereo == (left, right) for each in site.store.objects.of_exam(exam_id)):
+        pairs = {each.stereo: each for each in site.store.objects.of_exam(exam_id) if each.stereo}
+        if turned_round := pairs.get((right, left)):
+            site.store.objects.drop_drafts(turned_round)
+        if (left, right) not in pairs:
             part = Part("stereo", "image", stereo.SOP_CLASS, "Stereo pair")
             site.store.objects.save(DicomObject(new_uid(), exam_id, part, stereo=(left, right)))
 
@@ -105,6 +108,6 @@ def set_contrast(site: Site, exam_id: str, contrast: Contrast | None) -> None:
 def send_to_inbox(site: Site, actor: Actor, exam_id: str, capture_id: str) -> None:
     """For a result that is someone else's."""
     with editing(site, exam_id) as exam:
-        capture = replace(_capture_of(site, exam, capture_id), arrived_in=None)
+        capture = replace(_capture_of(site, exam, capture_id), arrived_in=None, may_auto_match=False)
         placing.to_inbox(site, capture, "unassigned", f"{actor.name} took it out of an exam.")
         site.audit(actor, "unassign", f"capture {capture_id}", exam=exam)
