@@ -36,6 +36,7 @@ class Timers:
         self._clock_offset = time.time() - time.monotonic()
 
     def start(self) -> None:
+        schedule.show_damage(self._site)
         self._scheduler.start()
         self._every(60, "safekeeping", lambda: schedule.run_due(self._site))
         self._every(30, "decoders", self._retire_workers)

@@ -73,7 +73,7 @@ def install(app: Flask) -> None:
 
 def _visitor(session: str) -> Visitor | None:
     found = accounts.session_holder(site(), session, address(), is_activity=not is_live())
-    return found and Visitor(session, found)
+    return Visitor(session, found) if found else None
 
 
 def _guard() -> Response | None:

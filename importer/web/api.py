@@ -16,7 +16,7 @@ from importer.clinic.rules import Invalid
 from importer.clinic.worklist import Query, WorklistItem
 from importer.config.file import problems
 from importer.web.access import actor, site
-from importer.workflow import exams, inbox, worklists
+from importer.workflow import exams, inbox, patients, worklists
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -85,7 +85,8 @@ def worklist() -> Json:
         raise Invalid("instrument: it is needed")
     site().instrument(instrument)
     typed = {key: request.args.get(key, "").strip() for key in _QUERY_KEYS}
-    keys = Query(*dates.parse_range(request.args.get("date", "")), **typed)
+    first, last = dates.parse_range(request.args.get("date", ""))
+    keys = Query(first, last, **typed)
     if keys == Query():
         listing = worklists.today(site(), instrument, _WORKLIST_PATIENCE_SECONDS)
         site().audit_look(actor(), "query", f"today's worklist of {instrument}")
@@ -105,7 +106,7 @@ def start() -> ResponseReturnValue:
     body = _body(_Start)
     choice = exams.Choice(
         items=worklists.shown_items(site(), body.items or ()),
-        patient=body.patient and _patient(body.patient),
+        patient=_patient(body.patient) if body.patient else None,
         protocols=None if body.protocols is None else [(each.scheme, each.code) for each in body.protocols],
         eye=body.eye,
     )
@@ -195,7 +196,7 @@ def item_json(item: WorklistItem) -> Json:
 
 
 def _exam(exam: Exam) -> Json:
-    store, patient = site().store, exam.patient
+    store, patient = site().store, patients.current(site(), exam.patient)
     # In this order: what joins meanwhile may add objects, but no listed capture lacks its own.
     captures, objects = store.captures.of_exam(exam.id), store.objects.of_exam(exam.id)
     deliveries: dict[str, dict[str, str]] = {}
@@ -212,6 +213,7 @@ def _exam(exam: Exam) -> Json:
             "issuer": patient.issuer,
             "birth_date": _iso(patient.birth_date),
         },
+        "notice": patients.notice(site(), exam) or None,
         "study_uid": exam.study.uid,
         "eye": exam.eye,
         "protocols": [_code(each) for each in exam.protocols],

@@ -16,6 +16,10 @@ from importer.workflow.delivery import dispatch
 
 blueprint = Blueprint("exams", __name__, url_prefix="/exams/<exam_id>")
 
+_NOTHING_SEEN = (
+    "No result was showing, so the exam is still open. To end it without one, see the foot of the page."
+)
+
 
 def to_exam(exam_id: str) -> ResponseReturnValue:
     return redirect(url_for("exams.show", exam_id=exam_id), 303)
@@ -94,8 +98,12 @@ def _holders(exam: Exam) -> list[tuple[str, bool]]:
 @blueprint.post("/finish")
 def finish(exam_id: str) -> ResponseReturnValue:
     exam = site().exam(exam_id)
+    seen = request.form.getlist("seen")
+    # Finish comes up where Start was, so the second half of a slow double click lands on it.
+    if exam.status == "open" and not (seen or forms.text("empty") or idleness.is_idle(site(), exam)):
+        raise rules.Refused(_NOTHING_SEEN)
     if exam.status != "completed":
-        exam = exams.finish(site(), actor(), exam_id, seen=request.form.getlist("seen"))
+        exam = exams.finish(site(), actor(), exam_id, seen=seen)
     flash(f"Finished: {exam.patient.display_name}.", "good")
     return _to_worklist(exam)
 

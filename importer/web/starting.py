@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, render_template, request
 from flask.typing import ResponseReturnValue
 
 from importer.clinic.capture import Capture
@@ -11,6 +11,7 @@ from importer.clinic.patient import Patient
 from importer.clinic.rules import Invalid, NotFound, Refused
 from importer.web import forms, worklist
 from importer.web.access import actor, site
+from importer.web.exams import to_exam
 from importer.workflow import correction, exams, inbox, protocols, unscheduled, worklists
 
 blueprint = Blueprint("starting", __name__)
@@ -24,7 +25,10 @@ def start(instrument: str) -> ResponseReturnValue:
     capture, wrong = context["capture"], context["wrong"]
     if any(each and each.instrument != instrument for each in (capture, wrong)):
         raise NotFound("That is from another instrument.")
-    exam, doubts, error = None, [], ""
+    if done := (capture and capture.exam_id) or (wrong and wrong.corrected_by):
+        return to_exam(done)  # after a double click, or Back
+    exam, error = None, ""
+    doubts: list[str] = []
     if request.method == "POST" or forms.text("item") or forms.text("append"):
         try:
             choice = _choice()
@@ -35,7 +39,7 @@ def start(instrument: str) -> ResponseReturnValue:
             if not forms.text("typed"):
                 raise
             error = str(problem)
-    context |= _offers(instrument, exam if not forms.text("typed") else None)
+    context |= _offers(instrument, exam if not forms.text("typed") else None, capture, wrong)
     if exam:
         context |= {"doubts": doubts, "confirmation": forms.confirmation(exam.patient, doubts)}
     return render_template(
@@ -81,20 +85,22 @@ def _proposal(
     return exam, doubts + (unscheduled.doubts(site(), instrument, exam.patient) if choice.patient else [])
 
 
-def _offers(instrument: str, exam: Exam | None) -> dict[str, Any]:
+def _offers(
+    instrument: str, exam: Exam | None, capture: Capture | None, wrong: Exam | None
+) -> dict[str, Any]:
     items = exam.items if exam else ()
     today = worklists.today(site(), instrument).items
     steps = {item.step_key for item in items}
     others = [i for i in today if exam and i.patient.key == exam.patient.key and i.step_key not in steps]
-    ticked = forms.code_keys("protocol") if request.method == "POST" else None
+    offered = protocols.on_offer(site(), instrument, items)
+    done = wrong.protocols if wrong else protocols.suggested(offered, [capture] if capture else [])
+    usual = [code for code in offered if code in done] or protocols.proposed(site(), instrument, items)
     return {
         "rows": worklist.rows(items, today),
         "others": worklist.rows(others) if forms.text("item") else [],
-        "offered": protocols.on_offer(site(), instrument, items),
+        "offered": offered,
         "scheduled": protocols.scheduled(items),
-        "ticked": [code.key for code in protocols.proposed(site(), instrument, items)]
-        if ticked is None
-        else ticked,
+        "ticked": forms.code_keys("protocol") if request.method == "POST" else [code.key for code in usual],
         "open_exam": site().store.exams.open_on(instrument),
     }
 
@@ -114,9 +120,9 @@ def _start(
             inbox.assign(site(), actor(), capture.id, exam.id, confirm=confirmed)
         except Refused as error:
             flash(f"The exam has started, but the result was not added. {error}", "error")
-    return redirect(url_for("exams.show", exam_id=exam.id), 303)
+    return to_exam(exam.id)
 
 
 def _correct(wrong: Exam, choice: exams.Choice) -> ResponseReturnValue:
     right = correction.correct(site(), actor(), wrong.id, choice, confirm=True)
-    return redirect(url_for("exams.show", exam_id=right.id), 303)
+    return to_exam(right.id)

@@ -38,7 +38,8 @@ addEventListener("pointerdown", () => { pressed = true; });
 for (const end of ["pointerup", "pointercancel", "blur", "change"]) addEventListener(end, () => { pressed = false; });
 
 async function fetchPage(version, signal) {
-  const answer = await fetch(location.href, { headers: { "X-Live": version }, signal });
+  // Without no-store, the browser's cache would make a click on the same address wait for this answer.
+  const answer = await fetch(location.href, { headers: { "X-Live": version }, cache: "no-store", signal });
   if (answer.status >= 500) throw new Error(answer.statusText);
   const page = new DOMParser().parseFromString(await answer.text(), "text/html");
   for (let waited = 0; pressed && waited < 10; waited++) await pause(100);

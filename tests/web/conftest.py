@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.peers.programs import find, require
+from tests.peers.programs import require
 
 expect.set_options(timeout=60_000)
 
@@ -11,7 +11,7 @@ expect.set_options(timeout=60_000)
 @pytest.fixture(scope="session")
 def browser():
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=find("chromium-browser") or require("chromium"))
+        chromium = playwright.chromium.launch(executable_path=require("chromium"))
         yield chromium
         chromium.close()
 
