@@ -14,6 +14,7 @@ Location = tuple[int, int]  # degrees from fixation: x to the right, y upwards, 
 # Pattern: the step in degrees, and the points in each row of the upper half, top first.
 GRIDS = {"24-2": (6, (4, 6, 8, 8)), "30-2": (6, (4, 6, 8, 10, 10)), "10-2": (2, (2, 6, 8, 8, 10))}
 EYE_NAMES = {"R": "right eye", "L": "left eye", "B": "both eyes"}
+NO_MEASUREMENTS = "The test points are not stored as measurements"
 NOT_SEEN = -2  # the dB value that stands for "<0", and that deviations are counted from
 
 
@@ -141,11 +142,7 @@ class VisualField:
     def grid_warnings(self) -> tuple[str, ...]:
         """For a source that should hold every point as data."""
         fault = self.measurement_fault()
-        return (
-            (f"The test points are not stored as measurements, because {fault}. The report goes alone.",)
-            if fault
-            else ()
-        )
+        return (f"{NO_MEASUREMENTS}, because {fault}. The report goes alone.",) if fault else ()
 
     def as_json(self) -> dict[str, Any]:
         values = {key: value for key, value in vars(self).items() if not key.startswith("test_")}

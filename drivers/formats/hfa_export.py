@@ -117,10 +117,12 @@ def _summary(root: Element, tested: date | None) -> VisualField:
     standard = field.strategy in ("SITA Standard", "SITA Fast") or (
         field.strategy in STRATEGIES.values() and field.md is not None
     )
+    colour, size = text("STIMULUS_COLOR").lower(), text("STIMULUS_SIZE").upper()
+    spelled_otherwise = (colour.isalpha() and colour != "white") or (size.isalpha() and size != "III")
     checked = field.fixation_losses is not None and bool(field.fixation_losses.trials)
     return replace(
         field,
-        stimulus="III, White" if standard else None,
+        stimulus="III, White" if standard and not spelled_otherwise else None,
         fixation_monitor=terms.one_of(terms.MONITORS, text("FIXATION_MONITOR"))
         or ("Blind Spot" if checked else None),
     )
@@ -145,12 +147,15 @@ def _points(root: Element, eye: Eye | None) -> tuple[Point, ...]:
             }
             for kind in ("TOTAL", "PATTERN")
         )
+        # An export may list the blind spot too. A gap elsewhere stays, as it tells the eye.
+        sites = list(root.iter("THRESHOLD_XY_LOCATION"))
+        blank = blind_spot(eye) if eye and len(td) == len(sites) else frozenset()
         points = []
-        for site in root.iter("THRESHOLD_XY_LOCATION"):
+        for site in sites:
             at = _location(site)
-            retest = _threshold(site, 2) if exports.text(site, "THRESHOLD_2") else None
-            point = Point(*at, _threshold(site, 1), retest)
-            if not eye or at not in blind_spot(eye):
+            repeated = exports.text(site, "THRESHOLD_2") or exports.text(site, "RESULT_2") == UNSEEN_RESULT
+            point = Point(*at, _threshold(site, 1), _threshold(site, 2) if repeated else None)
+            if at not in blank:
                 point = replace(point, td=td.get(at), td_p=td_p.get(at), pd=pd.get(at), pd_p=pd_p.get(at))
             points.append(point)
     except ValueError:

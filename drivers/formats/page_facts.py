@@ -7,7 +7,7 @@ from drivers.formats.humphrey import file_names, header
 from drivers.formats.page_reading import patterns, statements
 from drivers.options import Options
 from drivers.reading import Claim, Eye, Reading, Source
-from drivers.visual_field import VisualField
+from drivers.visual_field import NO_MEASUREMENTS, VisualField
 
 _COMPARED = {
     "tests": "the number of tests",
@@ -23,6 +23,14 @@ _COMPARED = {
     "md": "MD",
     "psd": "PSD",
 }
+# An export has no XX marks, and may only imply the stimulus and the monitor.
+_FULLER_ON_THE_PAGE = (
+    "fixation_losses",
+    "false_positives",
+    "false_negatives",
+    "stimulus",
+    "fixation_monitor",
+)
 
 
 def add_to(reading: Reading, source: Source, options: Options) -> Reading:
@@ -32,6 +40,8 @@ def add_to(reading: Reading, source: Source, options: Options) -> Reading:
     for_name = (options.name_pattern,) if options.name_pattern else ()
     claims, warnings = patterns.find(for_name, name, "the file name", options.date_order)
     reading = _with_report(reading, [page for page in found if page.visual_field])
+    if reading.visual_field and not any(claim.eye for claim in claims):
+        warnings += file_names.warnings(name, reading.visual_field.eye)
     return replace(
         reading,
         claims=tuple(
@@ -54,8 +64,16 @@ def reconcile(merged: Reading, sidecar: Reading) -> Reading:
             "Only the page's values are shown. Check the page, or export the test again."
         )
         return replace(merged, taken_at=page.taken_at, warnings=(*merged.warnings, warning))
-    known = {key: value for key, value in vars(page).items() if value not in (None, ())}
-    return replace(merged, visual_field=replace(stated, **known))
+    # The sidecar's values are data, where the page's may have been recognised.
+    known = {
+        key: value
+        for key, value in vars(page).items()
+        if value not in (None, ()) and (key in _FULLER_ON_THE_PAGE or getattr(stated, key) in (None, ()))
+    }
+    field = replace(stated, **known)
+    # What one of the two lacked, the other may have had.
+    kept = (each for each in merged.warnings if field.measurement_fault() or NO_MEASUREMENTS not in each)
+    return replace(merged, visual_field=field, warnings=tuple(dict.fromkeys(kept)))
 
 
 def _differ(page: VisualField, sidecar: VisualField, key: str) -> bool:

@@ -146,6 +146,7 @@ def _measurements(field: VisualField) -> Dataset:
     # DICOM has no place for a deviation without its probability, and 0 would claim "not significant".
     analysed = [point for point in field.points if point.td is not None]
     with_normals = bool(analysed) and all(point.td_p is not None for point in analysed)
+    with_pattern = all(point.pd is not None and point.pd_p is not None for point in analysed)
     return item(
         MeasurementLaterality=field.eye,
         PresentedVisualStimuliDataFlag="NO",
@@ -163,11 +164,11 @@ def _measurements(field: VisualField) -> Dataset:
             AgeCorrectedSensitivityDeviationAlgorithmSequence=_algorithm("Total Deviation"),
             GeneralizedDefectSensitivityDeviationAlgorithmSequence=_algorithm("Pattern Deviation"),
         ),
-        VisualFieldTestPointSequence=[_point(point, with_normals) for point in field.points],
+        VisualFieldTestPointSequence=[_point(point, with_normals, with_pattern) for point in field.points],
     )
 
 
-def _point(point: Point, with_normals: bool) -> Dataset:
+def _point(point: Point, with_normals: bool, with_pattern: bool) -> Dataset:
     found = item(
         VisualFieldTestPointXCoordinate=point.x,
         VisualFieldTestPointYCoordinate=point.y,
@@ -182,12 +183,11 @@ def _point(point: Point, with_normals: bool) -> Dataset:
         deviations = item(
             AgeCorrectedSensitivityDeviationValue=point.td or 0,
             AgeCorrectedSensitivityDeviationProbabilityValue=point.td_p or 0,
-            **_flagged(
-                "GeneralizedDefectCorrectedSensitivityDeviationFlag",
-                GeneralizedDefectCorrectedSensitivityDeviationValue=point.pd,
-                GeneralizedDefectCorrectedSensitivityDeviationProbabilityValue=point.pd_p,
-            ),
+            GeneralizedDefectCorrectedSensitivityDeviationFlag=_flag(with_pattern),
         )
+        if with_pattern:
+            deviations.GeneralizedDefectCorrectedSensitivityDeviationValue = point.pd or 0
+            deviations.GeneralizedDefectCorrectedSensitivityDeviationProbabilityValue = point.pd_p or 0
         found.VisualFieldTestPointNormalsSequence = [deviations]
     return found
 

@@ -169,7 +169,7 @@ def _results(text: str) -> dict[str, Any]:
         # The HFA II prints the verdict under the label, where a row of a plot may come between.
         "ght": _only(r"(?<!\S)GHT((?:.*\n?){1,5})", text, lambda found: terms.verdict(found[1])),
         "vfi": _only(
-            rf"(?<!\S)VF[I1l|]{AFTER_INDEX}(\d+) ?%", text, lambda found: terms.whole(found[1], 0, 100)
+            rf"(?<!\S)VF ?[I1l|]{AFTER_INDEX}(\d+) ?%", text, lambda found: terms.whole(found[1], 0, 100)
         ),
         "message": next((each for each in terms.MESSAGES if terms.letters(each) in words), None),
     }

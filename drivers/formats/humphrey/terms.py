@@ -44,7 +44,9 @@ def one_of(terms: Iterable[str], text: str) -> str | None:
 
 def verdict(text: str) -> str | None:
     """The Glaucoma Hemifield Test's result."""
-    return next((name for wording, name in VERDICTS.items() if re.search(wording, letters(text))), None)
+    found = next((name for wording, name in VERDICTS.items() if re.search(wording, letters(text))), None)
+    is_only_half = found == "Borderline" and re.search(r"line ?/|reduction", text, re.IGNORECASE)
+    return None if is_only_half else found
 
 
 def pattern(text: str) -> str | None:

@@ -78,7 +78,7 @@ def _phrases(page: Page) -> list[Phrase]:
     scale = grey.shape[1] / small.shape[1]
     glyphs = _glyphs(small, page.letter)
     found = []
-    for left, top, width, height, _ in _shapes(_joined(glyphs, round(1.3 * page.letter), 1)).tolist():
+    for left, top, width, height in _shapes(_joined(glyphs, round(1.3 * page.letter), 1)).tolist():
         if not (0.6 * page.letter <= height <= 3 * page.letter and width >= 0.3 * page.letter):
             continue
         parts = _shapes(glyphs[top : top + height, left : left + width])
@@ -115,16 +115,22 @@ def _reduced(grey: Pixels) -> Pixels:
 
 
 def _shapes(mask: Pixels) -> Pixels:
-    """Left, top, width, height and area of each connected shape."""
-    return cv2.connectedComponentsWithStats(mask.astype(np.uint8, copy=False))[2][1:]
+    """Left, top, width and height of each connected shape. Tracing is far quicker than labelling pixels."""
+    outlines, nesting = cv2.findContours(_bytes(mask), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    outer = np.flatnonzero(nesting[0, :, 3] < 0) if outlines else ()
+    return np.array([cv2.boundingRect(outlines[n]) for n in outer], int).reshape(-1, 4)
+
+
+def _bytes(mask: Pixels) -> Pixels:
+    return mask.view(np.uint8)
 
 
 def _joined(mask: Pixels, across: int, down: int) -> Pixels:
-    return cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((down | 1, across | 1), np.uint8))
+    return cv2.morphologyEx(_bytes(mask), cv2.MORPH_CLOSE, np.ones((down | 1, across | 1), np.uint8))
 
 
 def _lines(mask: Pixels, across: int, down: int) -> Pixels:
-    return cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, np.ones((down | 1, across | 1), np.uint8))
+    return cv2.morphologyEx(_bytes(mask), cv2.MORPH_OPEN, np.ones((down | 1, across | 1), np.uint8))
 
 
 def _is_sideways(small: Pixels, letter: int) -> bool:
@@ -156,13 +162,14 @@ def _without_bars(page: Page) -> tuple[Pixels, Pixels]:
     """White letters on a dark bar, as in the HFA3's title, become dark letters on white."""
     grey, small, letter = page.grey.copy(), page.small.copy(), page.letter
     dark = _lines(cv2.blur(small, (3, 3)) < INK, letter // 2, 3)
-    for left, top, width, height, area in _shapes(dark).tolist():
-        if not (1.3 * letter < height < 4 * letter and width > 12 * letter and area > 0.5 * width * height):
+    for left, top, width, height in _shapes(dark).tolist():
+        bar = np.s_[top : top + height, left : left + width]
+        if not (1.3 * letter < height < 4 * letter and width > 12 * letter and dark[bar].mean() > 0.5):
             continue
-        shade = float(np.median(small[top : top + height, left : left + width]))
+        shade = float(np.median(small[bar]))
         # A white box in the bar keeps its own dark letters.
-        filled = dark[top : top + height, left : left + width].mean(axis=0, keepdims=True) > 0.45
-        for start, _, length, _, _ in _shapes(_joined(filled, letter, 1)).tolist():
+        filled = dark[bar].mean(axis=0, keepdims=True) > 0.45
+        for start, _, length, _ in _shapes(_joined(filled, letter, 1)).tolist():
             for pixels in (grey, small):
                 scale = pixels.shape[1] / small.shape[1]
                 x0, y0, x1, y1 = (
@@ -184,9 +191,8 @@ def _glyphs(small: Pixels, letter: int) -> Pixels:
     darkest: Pixels = cv2.erode(small, np.ones((5, 5), np.uint8))
     ink = small < INK
     level, upright = _lines(ink, 5 * letter, 1), _lines(ink, 1, 3 * letter)
-    solid = _lines(ink, letter, letter)
-    glyphs: Pixels = (ink & (small < darkest // 3 + 170)).astype(np.uint8)
-    glyphs[cv2.dilate((level | upright | solid).astype(np.uint8), np.ones((3, 3), np.uint8)) > 0] = 0
+    drawn = cv2.dilate(level | upright | _lines(ink, letter, letter), np.ones((3, 3), np.uint8))
+    glyphs = _bytes(ink & (small < darkest // 3 + 170) & (drawn == 0))
     for x, y, reach in _plots(level, upright, letter):
         cv2.ellipse(glyphs, (x, y), (reach + letter, reach + letter // 2), 0, 0, 360, (0,), -1)
     return glyphs
@@ -194,7 +200,9 @@ def _glyphs(small: Pixels, letter: int) -> Pixels:
 
 def _plots(level: Pixels, upright: Pixels, letter: int) -> Iterator[tuple[int, int, int]]:
     """The centre and radius of each long upright line that a level one crosses at its middle."""
-    for left, top, width, height, _ in _shapes(_lines(upright, 1, 10 * letter)).tolist():
+    for left, top, width, height in (
+        _shapes(_lines(upright[::4], 1, 10 * letter // 4)) * (1, 4, 1, 4)
+    ).tolist():
         x, y, reach = left + width // 2, top + height // 2, height // 2
         if width < 2 * letter and reach <= x <= level.shape[1] - reach and reach < 20 * letter:
             axis = level[y - letter : y + letter, x - reach : x + reach].max(axis=0)
@@ -203,7 +211,7 @@ def _plots(level: Pixels, upright: Pixels, letter: int) -> Iterator[tuple[int, i
 
 
 def _dashes(parts: Pixels, letter_height: float) -> int:
-    _, top, width, height, _ = parts.T
+    _, top, width, height = parts.T
     tall = parts[height > 0.7 * letter_height]
     above_base = np.median(tall[:, 1] + tall[:, 3]) - (top + height / 2)
     flat = (height <= 0.3 * letter_height) & (width >= 1.4 * height) & (width >= 0.22 * letter_height)

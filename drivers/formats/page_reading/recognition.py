@@ -2,9 +2,10 @@
 
 import io
 import re
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import cv2
 import numpy as np
@@ -16,14 +17,29 @@ from drivers.formats.page_reading.pieces import DOUBT, Piece, rows, text_of
 from drivers.picture import Picture
 
 MAX_PHRASES = 300
-# Each pass shows Tesseract the letters at another height and sharpness, so that it errs differently.
-PASSES = ((26, 0.9), (19, 0.0), (33, 1.6))
+# Without word lists, which would bend a name or an ID towards a known word.
+ARGUMENTS = (
+    "stdin stdout --psm 6 --dpi 300 -c tessedit_create_tsv=1 -c tessedit_do_invert=0 "
+    "-c load_system_dawg=0 -c load_freq_dawg=0"
+)
+PACKBITS = 32773  # the TIFF compression that is quickest to write, pipe and read
 SURE_OF_IDENTITY = 80  # Tesseract's confidence, below which a word about the patient is left out
 SURE_OF_NUMBER = 50  # below this, a number counts only if all three passes spell its phrase alike
 # Words of a closed vocabulary, which a misreading does not turn into another of them.
 FIXED = re.compile(r"\S*:|[O0][DS]|Right|Left|(dB)?P?<.*|(10|5|2|1|0[.,]5)%", re.IGNORECASE)
-# In an ID or a date, these letters may as well be digits.
-LOOKS_LIKE_A_DIGIT = re.compile(r"\d[OoIl|]|[OoIl|]\d")
+# Shapes that the font does not tell apart: O, I or l beside a digit, and an I or l of the unexpected case.
+LOOKS_ALIKE = re.compile(r"\d[OoIl]|[OoIl]\d|\||^l|[A-Z]l[A-Z]|[A-Z]{2}l|[abd-z]I")
+
+
+@dataclass(frozen=True)
+class Look:
+    height: int  # of a capital, in pixels
+    width: float  # as a share of the true one; Tesseract's time goes by the length of a line
+    blur: float
+
+
+# Each pass shows Tesseract the letters in another way, so that it errs differently.
+PASSES = (Look(26, 0.8, 0.7), Look(19, 1, 0), Look(33, 1, 1.6))
 
 
 @dataclass(frozen=True)
@@ -88,7 +104,7 @@ def _with_labels(pieces: list[Piece]) -> list[str]:
 
 
 def _read_again(
-    phrases: list[Phrase], before: list[list[Word]], chosen: list[int], look: tuple[int, float]
+    phrases: list[Phrase], before: list[list[Word]], chosen: list[int], look: Look
 ) -> list[list[Word]]:
     fresh = dict(zip(chosen, _recognise([phrases[n] for n in chosen], look), strict=True))
     return [fresh.get(n, words) for n, words in enumerate(before)]
@@ -119,7 +135,8 @@ def _checked(passes: Sequence[list[Word]], phrase: Phrase, names_patient: bool) 
     """The phrase as each pass read it, with its doubtful words marked."""
     doubtful = _doubtful(passes, names_patient)
     if names_patient:
-        doubtful |= {word.text for each in passes for word in each if LOOKS_LIKE_A_DIGIT.search(word.text)}
+        words = (word.text for each in passes for word in each if not FIXED.fullmatch(word.text))
+        doubtful |= set(filter(LOOKS_ALIKE.search, words))
     elif len(set(map(_spelling, passes))) == 1:
         doubtful = set()
     texts = (" ".join(DOUBT if word.text in doubtful else word.text for word in each) for each in passes)
@@ -128,48 +145,39 @@ def _checked(passes: Sequence[list[Word]], phrase: Phrase, names_patient: bool) 
     return [unsigned.sub(DOUBT, text) if phrase.dashes > text.count("-") else text for text in texts]
 
 
-def _recognise(phrases: Sequence[Phrase], look: tuple[int, float]) -> list[list[Word]]:
+def _recognise(phrases: Sequence[Phrase], look: Look) -> list[list[Word]]:
     """Each phrase's words, from one run on a sheet that has a phrase on each line."""
     if not phrases:
         return []
-    height, _ = look
-    pitch = 3 * height
-    strips = [_strip(phrase, look)[: pitch - 4, :4000] for phrase in phrases]
-    sheet = np.full(
-        (pitch * len(strips), max(strip.shape[1] for strip in strips) + 2 * height), 255, np.uint8
-    )
-    for line, strip in enumerate(strips):
-        top = line * pitch + (pitch - strip.shape[0]) // 2
-        sheet[top : top + strip.shape[0], height : height + strip.shape[1]] = strip
-    settings = ("tessedit_create_tsv=1", "tessedit_do_invert=0", "load_system_dawg=0", "load_freq_dawg=0")
-    result = programs.run(
-        programs.TESSERACT,
-        [
-            "stdin",
-            "stdout",
-            "--psm",
-            "6",
-            "--dpi",
-            "300",
-            *(part for each in settings for part in ("-c", each)),
-        ],
-        cv2.imencode(".png", sheet, (cv2.IMWRITE_PNG_COMPRESSION, 1))[1].tobytes(),
-        environment={"OMP_THREAD_LIMIT": "1"},
-    )
+    strips = [_strip(phrase, look)[:, :4000] for phrase in phrases]
+    margin, widest = look.height // 2, max(strip.shape[1] for strip in strips)
+    padded = [
+        np.pad(strip, ((margin, margin), (margin, margin + widest - strip.shape[1])), constant_values=255)
+        for strip in strips
+    ]
+    feet = list(accumulate(len(strip) for strip in padded))
+    sheet = cv2.imencode(".tif", np.vstack(padded), (cv2.IMWRITE_TIFF_COMPRESSION, PACKBITS))[1].tobytes()
+    result = programs.run(programs.TESSERACT, ARGUMENTS.split(), sheet, environment={"OMP_THREAD_LIMIT": "1"})
     lines: list[list[Word]] = [[] for _ in strips]
     for row in io.StringIO(result.stdout.decode(errors="replace")):
         cells = row.rstrip("\r\n").split("\t")
         if len(cells) == 12 and cells[0] == "5" and cells[11].strip():
             middle = int(cells[7]) + int(cells[9]) // 2
-            lines[middle // pitch].append(Word(re.sub("[~–—]+", "-", cells[11]), float(cells[10])))
+            lines[bisect(feet, middle)].append(Word(_tidied(cells[11]), float(cells[10])))
     return lines
 
 
-def _strip(phrase: Phrase, look: tuple[int, float]) -> Pixels:
-    height, blur = look
-    scale = height / phrase.letter_height
+def _tidied(word: str) -> str:
+    """Where two characters look alike, Tesseract may write both for one shape: "PS$D", "OSs"."""
+    if re.fullmatch(r"(O|Oo|oO|O0|0O)(D|Ss|sS)|(Oo|oO|O0|0O)[Ss]", word):
+        return f"O{word[-1].upper()}"
+    return re.sub("[~–—]+", "-", re.sub(r"S\$|\$S", "S", word))
+
+
+def _strip(phrase: Phrase, look: Look) -> Pixels:
+    scale = look.height / phrase.letter_height
     method = cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC
-    strip = cv2.resize(phrase.pixels, None, fx=scale, fy=scale, interpolation=method)
-    if blur:
-        strip = cv2.GaussianBlur(strip, (0, 0), blur)
+    strip = cv2.resize(phrase.pixels, None, fx=scale * look.width, fy=scale, interpolation=method)
+    if look.blur:
+        strip = cv2.GaussianBlur(strip, (0, 0), look.blur)
     return cv2.normalize(strip, strip, 0, 255, cv2.NORM_MINMAX)

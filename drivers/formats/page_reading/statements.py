@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drivers import pages, programs
-from drivers.formats.humphrey import header, plots
+from drivers.formats.humphrey import header, plots, terms
 from drivers.formats.page_reading import patterns, text_layer
 from drivers.formats.page_reading.pieces import text_of
 from drivers.options import Options
@@ -31,6 +31,8 @@ def of(reading: Reading, options: Options) -> Iterator[Reading]:
     """A partial reading for each page. A page that cannot be read gives a warning, never a refusal."""
     try:
         found, bitmaps = _from_layers(reading, options)
+        if reading.format == "text":
+            bitmaps = []  # its pages are typeset from that text, and show nothing more
         # A PDF's `text` includes invisible words and has lost its positions.
         if reading.text and reading.format != "pdf" and not any(page.claims for page in found):
             found += [_from_text(text, options) for text in reading.text.split("\f")]
@@ -71,8 +73,13 @@ def _from_layers(reading: Reading, options: Options) -> tuple[list[Reading], lis
         dpi = 300 if 700 < layer.longest_side < 1010 else 3300 * 72 / max(layer.longest_side, 1)
         render = functools.partial(pages.render, reading.document.pdf, number, dpi)
         text = text_of(layer.words)
-        found.append(_with_points(_from_text(text, options), layer, render))
-        if not found[-1].visual_field and len(re.findall(r"[^\W\d]{4,}", text)) < 20:
+        page = _from_text(text, options)
+        if reading.format == "pdf" and layer.is_scan:
+            page = replace(page, claims=tuple(replace(each, recognised=True) for each in page.claims))
+        elif reading.format != "text":
+            page = _with_points(page, layer, render)
+        found.append(page)
+        if not page.visual_field and len(re.findall(r"[^\W\d]{4,}", text)) < 20:
             bitmaps.append(render)
     if reading.pages > MAX_PAGES and any(page.claims for page in found):
         found.append(_unchecked_after(MAX_PAGES))
@@ -136,7 +143,11 @@ def _may_be_print(picture: Picture) -> bool:
 def _agreed(versions: list[Reading]) -> Reading:
     """What the versions of one recognised page agree on."""
     fields = [version.visual_field or VisualField() for version in versions]
-    field = replace(_settled(fields), tests=max(each.tests for each in fields))
+    # Recognition drops and adds strokes in a Roman numeral, so the stimulus size is never certain.
+    field = replace(_settled(fields), stimulus=None, tests=max(each.tests for each in fields))
+    if field.md is not None and field.md > 0 and any(each.md_p for each in fields):
+        field = replace(field, md=None)  # only a depressed field is significant: the minus sign was lost
+    field = replace(field, **{f"{key}_p": None for key in terms.INDEX_RANGES if getattr(field, key) is None})
     same_claims = zip(*(version.claims for version in versions), strict=False)
     return replace(
         _settled(versions),

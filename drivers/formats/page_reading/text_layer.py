@@ -20,6 +20,7 @@ class Layer:
     words: tuple[Piece, ...]
     images: tuple[Piece, ...]  # only where the page needed no turning
     longest_side: float
+    is_scan: bool  # one picture fills the page, so any text may be a scanner's recognition, hidden behind it
 
 
 def read(pdf: bytes, page: int) -> Layer:
@@ -31,8 +32,11 @@ def read(pdf: bytes, page: int) -> Layer:
         turn = max(set(turns), key=turns.count, default=1)
         level = (_placed(letter, box, turn, left, top) for each, letter, box in characters if each == turn)
         words = tuple(_words(level))
-        boxes = _image_boxes(sheet) if words and turn == 1 and not sheet.get_rotation() else ()
-        return Layer(words, tuple(_placed("", box, 1, left, top) for box in boxes), max(sheet.get_size()))
+        images = tuple(_placed("", box, 1, left, top) for box in _image_boxes(sheet)) if words else ()
+        width, height = sheet.get_size()
+        is_scan = any((image.right - image.left) * image.size > 0.8 * width * height for image in images)
+        is_level = turn == 1 and not sheet.get_rotation()
+        return Layer(words, images if is_level else (), max(width, height), is_scan)
 
 
 def _characters(text: Any) -> Iterator[tuple[complex, str, tuple[float, ...]]]:
