@@ -77,7 +77,7 @@ class Timers:
                 self._site.set_fault("Appliance", name, f"Timed work failed ({cause}). It is tried again.")
 
     def refresh_worklists(self, *instruments: str) -> None:
-        """Of these instruments, or of all. Each peer is asked by one thread, so a silent one holds no other."""
+        """Of these instruments, or of all. Each peer has one thread, so a silent one holds no other."""
         settings = self._site.settings
         for peer in settings.peers_with("worklist"):
             with self._lock:
