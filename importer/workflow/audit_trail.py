@@ -15,8 +15,7 @@ def search(
     site: Site, actor: Actor, wanted: AuditSearch, limit: int, before: int | None = None
 ) -> list[Entry]:
     entries = site.store.audit.search(wanted, limit, before)
-    if before is None:
-        site.audit_look(actor, "audit search", _in_words(wanted))
+    site.audit_look(actor, "audit search", _in_words(wanted))
     return entries
 
 

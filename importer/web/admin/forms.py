@@ -95,7 +95,7 @@ def groups(table: str, typed: Typed, problems: dict[str, str]) -> list[Group]:
 def loose_problems(table: str, problems: dict[str, str]) -> list[str]:
     """Those that belong to no one input."""
     placed = {name for key in _KEYS[table] for name in _problems_of(key, problems)}
-    return [_sentence(what) for name, what in problems.items() if name not in placed and name != layout.NAME]
+    return [_sentence(what) for name, what in problems.items() if name not in placed]
 
 
 def _problems_of(key: Key, problems: dict[str, str]) -> list[str]:
@@ -106,7 +106,8 @@ def _input(table: str, key: Key, label: str | None, values: list[str], problems:
     options = dict.fromkeys(key.choices, "") or dict(layout.MODALITIES if key.name == "modality" else {})
     if options:
         words = layout.CHOICES.get(key.name, {})
-        options = {each: options.get(each) or words.get(each, each) for each in (*options, *values)}
+        plain = {each: each[:1].upper() + each[1:].replace("-", " ") for each in (*options, *values)}
+        options = {each: options.get(each) or words.get(each) or plain[each] for each in plain}
     default = [] if key.kind in _WITH_A_DEFAULT_SHOWN else _texts(key, key.default)
     return Input(
         key=key,

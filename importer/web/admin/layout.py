@@ -112,8 +112,7 @@ _INSTRUMENT = (
     ),
 )
 _PEER = (
-    Section("Address", {"host": "Host", "port": "Port", "ae_title": "AE title"}, folded=False),
-    Section("Use", {"roles": "Roles"}, folded=False),
+    Section("Peer", {"host": "Host", "port": "Port", "ae_title": "AE title", "roles": "Roles"}, folded=False),
     Section("DICOMweb", {"url": "URL", "authorization": "Authorization header"}),
     Section("Encryption", {"ca": "Certificate authority", "tls": "Use TLS"}),
     Section(
@@ -172,7 +171,11 @@ SECTIONS = {
     "hl7": (
         Section(
             "HL7 listener",
-            {"listen": "Address", "allowed_senders": "Allowed senders"},
+            {
+                "listen": "Address",
+                "order_days": "Orders expire after (days)",
+                "allowed_senders": "Allowed senders",
+            },
             "For a record system that sends orders and patient updates. To send it messages, add a peer.",
             folded=False,
         ),
@@ -213,17 +216,26 @@ MODALITIES = {
 _EYES = {"R": "Right", "L": "Left", "B": "Both"}
 CHOICES = {
     "roles": {
-        "worklist": "Worklist: it lists today's patients",
-        "archive": "Archive: it gets every result",
-        "commitment": "Commitment: it confirms that it keeps them",
-        "key-objects": "Key objects: it gets only the ticked results",
-        "mpps": "MPPS: it is told when exams start and end",
-        "hl7-status": "HL7: it is sent the status of its orders",
-        "hl7-study-access": "HL7: it is sent a link to the results",
+        "worklist": "Worklist: It lists today's patients",
+        "archive": "Archive: It gets every result",
+        "commitment": "Commitment: It confirms that it keeps them",
+        "key-objects": "Key objects: It gets only the ticked results",
+        "mpps": "MPPS: It is told when exams start and end",
+        "hl7-status": "HL7 status: It is sent the status of its orders",
+        "hl7-study-access": "HL7 study access: It is sent a link to the results",
     },
     "key_objects": {"report": "Reports", "measurement": "Measurements", "image": "Images"},
     "after_import": {"keep": "Keep the file", "move": "Move it to a subfolder", "delete": "Delete it"},
     "date_order": {"dmy": "Day first", "mdy": "Month first"},
+    "language": {"pcl": "PCL", "escp": "ESC/P", "postscript": "PostScript"},
+    "serial.flow": {"rtscts": "RTS/CTS", "xonxoff": "XON/XOFF"},
+    "acuity_notation": {
+        "logmar": "logMAR",
+        "snellen-20": "Snellen, 20 feet",
+        "snellen-6": "Snellen, 6 metres",
+    },
+    "store_as": {"pdf": "PDF", "photo": "Ophthalmic photograph"},
+    "compression": {"jpeg2000-lossless": "JPEG 2000, lossless", "jpeg-baseline": "JPEG baseline, lossy"},
     "laterality": _EYES,
     "single_lens": _EYES,
 }
@@ -239,6 +251,8 @@ HINTS = {
     "instruments.upload_only": "",
     "peers.host": "Its name or IP address",
     "peers.ae_title": "As its administrator gives it; not needed for HL7",
+    "peers.port": "Often 104, 4242 or 11112",
+    "peers.authorization": "Such as: Bearer TOKEN. Stars stand for the saved one; clear them to remove it",
     "peers.roles": "",
     "site.name": "Written into every object as the Institution Name",
     "store.backup": "An existing folder on a second disk or a share",
@@ -248,7 +262,7 @@ HINTS = {
     "hl7.listen": "Such as 0.0.0.0:2575; empty for none",
     "lpd.listen": "Usually 0.0.0.0:515; empty for none",
 }
-KIND_HINTS = {"lines": ". One a line", "codes": ". One a line, as: scheme, code, meaning"}
+KIND_HINTS = {"lines": ". One per line", "codes": ". One per line, as: scheme, code, meaning"}
 
 # The models word their refusals for someone who edits the file.
 PROBLEMS = {

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Sequence
 
 from flask import render_template, request
@@ -27,16 +28,14 @@ def listing(table: str) -> str:
 
 @blueprint.route(f"/new/{_NAMED}", methods=["GET", "POST"])
 def new(table: str) -> ResponseReturnValue:
-    nothing = Shown(None, "")
     if request.method == "GET":
         return _page((table, ""), forms.filled(table, None), "")
-    name = _short_name(request.form.get(layout.NAME) or request.form.get("name", ""))
-    if table == "instruments" and not name:
-        name = request.form.get("modality", "").lower() or "instrument"
+    name = request.form.get(layout.NAME, "") if table == "peers" else _instrument_name()
+    name = name if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name) else _short_name(name)
     if not name:
         problem = "Give it a name of plain letters or digits, such as pacs."
         return _page((table, ""), forms.posted(table, request.form), "", {layout.NAME: problem}), 400
-    return _submit((table, name), nothing, is_new=True)
+    return _submit((table, name), Shown(None, ""), is_new=True)
 
 
 @blueprint.route(f"/{_NAMED}/<name>", methods=["GET", "POST"])
@@ -118,9 +117,15 @@ def _page(
     )
 
 
+def _instrument_name() -> str:
+    """From its name, or where that has no Latin letter, from its modality and a checksum of the name."""
+    typed, modality = request.form.get("name", ""), request.form.get("modality", "")
+    if re.search("[a-z]", short := _short_name(typed)):
+        return short
+    return _short_name(f"{modality or 'instrument'} {zlib.crc32(typed.encode()) % 10_000 or ''}")
+
+
 def _short_name(typed: str) -> str:
-    """ "Périmètre, room 2" as "perimetre-room-2"."""
-    if re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", typed, re.ASCII) and layout.NAME in request.form:
-        return typed
+    """Périmètre, room 2 becomes perimetre-room-2."""
     plain = unicodedata.normalize("NFKD", typed).encode("ascii", "ignore").decode().lower()
     return "-".join(re.findall(r"[a-z0-9]+", plain))[:40].rstrip("-")

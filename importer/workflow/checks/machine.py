@@ -7,9 +7,12 @@ from importer.config import file as config_file
 from importer.config.settings import DicomSettings, WebSettings
 from importer.network.peer import Tls
 from importer.network.transport import tls_context
+from importer.store.backup_folder import BackupFolder
+from importer.store.database import StoreError
 from importer.workflow import health
 from importer.workflow.checks.addresses import can_listen, is_loopback
 from importer.workflow.checks.finding import Finding, note
+from importer.workflow.safekeeping import damage, destination
 from importer.workflow.site import Site
 
 LISTENERS = {"web": "Web pages", "dicom": "DICOM listener", "lpd": "LPD server", "hl7": "HL7 listener"}
@@ -38,24 +41,30 @@ def store(site: Site) -> list[Finding]:
     if not os.access(root, os.W_OK | os.X_OK):
         return [Finding("Store", False, f"{root} cannot be written. Run as the user who owns it.")]
     message = health.disk_fault(site) or f"{root} has {health.size_in_words(disk.free)} free."
-    return [Finding("Store", disk.state != "full", message, note=disk.state == "low")]
+    found = [Finding("Store", disk.state != "full", message, note=disk.state == "low")]
+    return found + ([Finding("Store", False, damaged)] if (damaged := damage.summary(root)) else [])
 
 
 def backup(site: Site) -> list[Finding]:
     folder = site.settings.store.backup
     if folder is None:
         only = "" if site.settings.peers_with("archive") else " With no archive, the store is the only copy."
-        return [note("Backup", f"None is scheduled.{only} Name a folder on a second disk as [store] backup.")]
+        return [
+            note("Backup", f"None is scheduled.{only} Set a backup folder ([store] backup) on a second disk.")
+        ]
     if not folder.is_dir():
         return [Finding("Backup", False, f"{folder} is not there. Mount its disk or share, or create it.")]
     if not os.access(folder, os.W_OK | os.X_OK):
         return [
             Finding("Backup", False, f"{folder} cannot be written. Let the appliance's user write there.")
         ]
-    if folder.stat().st_dev == site.store.root.stat().st_dev:
-        return [
-            note("Backup", f"{folder} is on the store's own disk. Check that the second disk is mounted.")
-        ]
+    try:
+        is_begun = destination.own_manifest(site, BackupFolder(folder))
+    except StoreError as error:
+        return [Finding("Backup", False, str(error))]
+    if not is_begun and not destination.is_elsewhere(site, folder):
+        remedy = f"Mount that disk. If this is the right place, run `backup {folder}` once."
+        return [Finding("Backup", False, f"{folder} is not on a second disk. {remedy}")]
     return [Finding("Backup", True, f"{folder} can be written.")]
 
 

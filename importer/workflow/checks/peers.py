@@ -85,11 +85,10 @@ def _way_back(site: Site, name: str, one: PeerSettings) -> list[Finding]:
     listen, subject = site.settings.dicom.listen, f"{name}, commitment"
     if "commitment" not in one.roles:
         return []
-    remedy = (
-        f'Set listen = "0.0.0.0:{listen.port if listen else 11112}" under [dicom], and register it on {name}.'
-    )
+    port = listen.port if listen else 11112
+    remedy = f"Set its address ([dicom] listen) to 0.0.0.0:{port}, and register that port on {name}."
     if listen is None:
         return [Finding(subject, False, f"The appliance has no DICOM listener for its reports. {remedy}")]
     if is_loopback(listen.host) and not is_loopback(one.host):
-        return [Finding(subject, False, f"Its reports cannot reach {listen} from another computer. {remedy}")]
+        return [Finding(subject, False, f"The DICOM listener is closed to other computers. {remedy}")]
     return []

@@ -3,6 +3,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 from pydicom.uid import AutorefractionMeasurementsStorage
@@ -10,6 +11,8 @@ from pydicom.uid import AutorefractionMeasurementsStorage
 from importer.demo.patients import todays_items
 from importer.demo.peers import Archive, MppsReceiver, WorklistServer
 from importer.workflow import checks
+from importer.workflow.safekeeping import damage
+from importer.workflow.safekeeping.progress import Progress
 from tests.peers.faulty import FaultyArchive
 from tests.peers.orthanc import Orthanc
 from tests.waiting import free_port
@@ -146,3 +149,14 @@ def test_a_serial_line_is_never_opened_since_its_result_would_be_lost(site_with)
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+def test_an_empty_mount_point_and_known_damage_are_faults(site_with, tmp_path):
+    (tmp_path / "mount").mkdir()
+    site = site_with(f'[store]\nbackup = "{tmp_path}/mount"\n')
+    findings = damage.Findings(Progress(threading.Event()))
+    findings.add("captures/a.bin is missing.")
+    damage.remember(site.store.root, findings)
+    found = failures(checks.check_table(site, "store", site.settings))
+    assert "not on a second disk" in found["Backup"]
+    assert "captures/a.bin is missing" in found["Store"]
