@@ -126,8 +126,8 @@ def _rendered(sheet: Any, dpi: float) -> Picture:
             f"A page of the PDF is larger than the limit of {MAX_PAGE_PIXELS // 10**6} megapixels. "
             "Set the instrument to an ordinary paper size."
         )
-    # 792 pt at 300 dpi is a hair over 3300 in floating point, which PDFium would round up.
-    with closing(sheet.render(scale=scale * (1 - 1e-9), rev_byteorder=True)) as bitmap:
+    # PDFium holds sizes in single precision, and would round a hair over a whole pixel up.
+    with closing(sheet.render(scale=scale * (1 - 1e-6), rev_byteorder=True)) as bitmap:
         pixels = bitmap.to_numpy()[..., :3]
         red, green, blue = (pixels[..., channel] for channel in range(3))
         is_grey = np.array_equal(red, green) and np.array_equal(red, blue)

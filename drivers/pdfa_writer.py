@@ -20,6 +20,8 @@ from drivers.reading import Document, Unreadable
 MAX_PAGES = 2000
 MAX_INCHES = 200  # PDF 1.4, appendix C: a page is at most 14,400 units long
 _DITHERED_BYTES = 300_000  # Group 4 makes a dithered page larger than its raw dots; Flate does not
+# Viewers round a picture's edges outwards, and would blur every dot to fill one more pixel.
+_INSET = 0.002  # points
 
 Colour = tuple[int, int, int]
 BLACK: Colour = (0, 0, 0)
@@ -74,7 +76,8 @@ class Writer:
         content = b""
         if picture:
             page.Resources.XObject = Dictionary(Picture=self._image(picture))
-            content = b"q %.4f 0 0 %.4f 0 0 cm /Picture Do Q\n" % size
+            inner = (size[0] - 2 * _INSET, size[1] - 2 * _INSET, _INSET, _INSET)
+            content = b"q %.4f 0 0 %.4f %.4f %.4f cm /Picture Do Q\n" % inner
         self._pages.append((self._pdf.make_indirect(page), height, content, runs))
 
     def finish(self) -> Document:

@@ -43,7 +43,7 @@ class Link:
             rtscts=settings.flow == "rtscts",
             xonxoff=settings.flow == "xonxoff",
             exclusive=True,
-            timeout=_POLL_SECONDS,
+            timeout=0 if scheme == "socket" else _POLL_SECONDS,
             write_timeout=None if scheme == "rfc2217" else 1.0,  # which refuses to open with one
         )
         line.dtr = settings.dtr
@@ -57,6 +57,8 @@ class Link:
         if network := getattr(line, "_socket", None):
             keep_alive(network)
         self._line = line
+        # socket:// tells only whether something waits. Without a timeout it reads what does, in one go.
+        self._least_read = _READ_BYTES if scheme == "socket" else 1
         self._descriptor: int | None = None
         with contextlib.suppress(OSError):  # rfc2217:// has none
             self._descriptor = line.fileno()
@@ -82,7 +84,8 @@ class Link:
         try:
             # Never more than is there: when the line ends, read() drops what it has gathered.
             while len(data) < _READ_BYTES and self.has_input():
-                more = self._line.read(1 if self._descriptor is None else self._line.in_waiting or 1)
+                waiting = 1 if self._descriptor is None else self._line.in_waiting
+                more = self._line.read(max(waiting, self._least_read))
                 if not more:
                     raise serial.SerialException("the line has ended")
                 data += more
