@@ -10,7 +10,7 @@ from importer.clinic import rules
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture
 from importer.clinic.exam import Exam
-from importer.workflow import idleness
+from importer.workflow import idleness, patients
 from importer.workflow.site import Site
 
 
@@ -87,7 +87,7 @@ def _keep(
 def _repeats_another_patient(site: Site, capture: Capture, exam: Exam | None) -> bool:
     """The instrument exported its last result again, and the technician should see why nothing came."""
     earlier = site.store.captures.exams_with_same_bytes(capture.id, capture.file.sha256)
-    return exam is not None and any(other.patient.key != exam.patient.key for other in earlier)
+    return exam is not None and not all(patients.same(site, each.patient, exam.patient) for each in earlier)
 
 
 def _require_room(site: Site, size: int) -> None:

@@ -38,7 +38,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", "importer.workflow.sandbox_worker", str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
                 env={**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,  # never written to: its end tells the worker that we are gone
                 # Decoders print pieces of what they read, which may be patient data.
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
@@ -54,9 +54,8 @@ class _Worker:
                 os.killpg(self.process.pid, signal.SIGKILL)
 
     def end(self) -> None:
-        self.kill()
-        self.process.wait()
-        self.connection.close()
+        with self.process, self.connection:  # closes the pipe and waits
+            self.kill()
 
 
 class Sandbox:
@@ -75,7 +74,7 @@ class Sandbox:
         with self._places:
             worker, healthy = self._take(), False
             try:
-                worker.connection.send((job, args, kwargs, self._time_limit))
+                worker.connection.send((job, args, kwargs))
                 if not worker.connection.poll(self._time_limit):
                     raise Unreadable(
                         f"Reading it took more than {self._time_limit:g} seconds and was stopped."

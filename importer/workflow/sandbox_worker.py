@@ -1,7 +1,10 @@
 """The process that the sandbox starts: runs jobs until its connection closes."""
 
 import contextlib
+import fcntl
 import importlib
+import os
+import select
 import signal
 import sys
 from multiprocessing.connection import Connection
@@ -11,9 +14,7 @@ from drivers.reading import Unreadable
 
 
 def _serve_one(connection: Connection) -> None:
-    job, args, kwargs, time_limit = connection.recv()
-    # Ends a hung decoder even if the appliance was killed and cannot.
-    signal.alarm(int(time_limit) + 5)
+    job, args, kwargs = connection.recv()
     try:
         answer = (None, job(*args, **kwargs))
     except Unreadable as error:
@@ -22,11 +23,19 @@ def _serve_one(connection: Connection) -> None:
         answer = ("Reading it needs more memory than this computer has.", None)
     except Exception as error:
         answer = (f"The decoder failed on it ({type(error).__name__}: {error}).", None)
-    signal.alarm(0)
     connection.send(answer)
 
 
+def _end_with_the_appliance() -> None:
+    """When standard input closes, SIGIO ends this process and its programs, however they are stuck."""
+    fcntl.fcntl(0, fcntl.F_SETOWN, -os.getpid())
+    fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
+    if select.select([0], [], [], 0)[0]:
+        sys.exit()  # it has closed already
+
+
 def main() -> None:
+    _end_with_the_appliance()
     # A service manager signals every process; the appliance itself decides when this one ends.
     signal.signal(signal.SIGTERM, lambda *_: None)
     with contextlib.suppress(OSError):

@@ -4,6 +4,7 @@ import functools
 import threading
 
 from importer.clinic.exam import new_uid
+from importer.clinic.message import Message
 from importer.network import commitment
 from importer.workflow.delivery.lane import Lane, tell_pages
 from importer.workflow.site import Site
@@ -33,17 +34,23 @@ def take_report(site: Site, report: commitment.Report) -> bool:
 
 class CommitmentLane(Lane):
     activity = "commitment"
+    longest_rest = 3600  # each request is remembered for weeks, and some archives never report
+    # The last request and its messages, if it never left. An outage then adds no record with each try.
+    _unsent: tuple[str, list[Message]] = ("", [])
 
     def work(self) -> bool:
         site, outbox = self.site, self.site.store.outbox
-        settings, transaction_uid = site.settings.peers[self.peer], new_uid()
+        settings, (transaction_uid, unsent) = site.settings.peers[self.peer], self._unsent
         with site.store.transaction():
             if not (due := outbox.uncommitted(self.peer, self.resting(), _BATCH)):
                 return False
             if "commitment" not in settings.roles:
                 outbox.waive_commitment(self.peer)
                 return True
-            outbox.record_request(transaction_uid, due, site.clock.now())
+            if unsent != due:
+                transaction_uid = new_uid()
+                outbox.record_request(transaction_uid, due, site.clock.now())
+        self._unsent = transaction_uid, due
         references = [(each.part.sop_class, each.uid) for m in due if (each := site.store.objects.get(m.uid))]
         on_report = functools.partial(take_report, site)
         answered = site.awaited_reports[transaction_uid] = threading.Event()
@@ -53,6 +60,7 @@ class CommitmentLane(Lane):
             )
         finally:
             del site.awaited_reports[transaction_uid]
+        self._unsent = "", []
         # Asked again later if no report comes. One that was answered, and sent again, is asked about at once.
         for message in outbox.asked_about(transaction_uid) or ():
             self.rest(message, first=1 if outcome.result == "retry" else settings.commitment_seconds)

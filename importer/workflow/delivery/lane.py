@@ -9,7 +9,6 @@ from importer.network.peer import Outcome, PeerError
 from importer.workflow.site import Site
 
 _LONGEST_PEER_REST = 30
-_LONGEST_MESSAGE_REST = 600
 _LONGEST_WAIT = 60
 
 
@@ -17,6 +16,7 @@ class Lane(ABC):
     """Back-off runs on the monotonic clock and in memory, so after a restart everything is due."""
 
     activity: str
+    longest_rest: float = 600  # of one message
 
     def __init__(self, site: Site, peer: str) -> None:
         self.site, self.peer = site, peer
@@ -31,13 +31,13 @@ class Lane(ABC):
     def rest(self, message: Message, first: float = 1) -> None:
         """Leave one message alone for a while, twice as long each time."""
         last = self._rests.get(message.id, (0, first / 2))[1]
-        seconds = min(2 * last, max(first, _LONGEST_MESSAGE_REST))
+        seconds = min(2 * last, max(first, self.longest_rest))
         self._rests[message.id] = (time.monotonic() + seconds, seconds)
 
     def resting(self) -> list[int]:
         now = time.monotonic()
         self._rests = {
-            key: rest for key, rest in self._rests.items() if rest[0] > now - 2 * _LONGEST_MESSAGE_REST
+            key: rest for key, rest in self._rests.items() if rest[0] > now - 2 * self.longest_rest
         }
         return [key for key, (until, _) in self._rests.items() if until > now]
 
@@ -68,7 +68,7 @@ class Lane(ABC):
             except Exception as error:
                 if site.stopping.is_set():
                     return
-                site.set_fault(self.peer, self.activity, _explain(error))
+                site.set_fault(self.peer, self.activity, explain(error))
                 self._peer_rest = min(2 * self._peer_rest or 0.5, _LONGEST_PEER_REST)
                 signals.retry.wait(retries, self._peer_rest)
                 continue
@@ -80,7 +80,7 @@ class Lane(ABC):
                 signals.outbox.wait(seen, max(0.01, min((_LONGEST_WAIT, *due))))
 
 
-def _explain(error: Exception) -> str:
+def explain(error: Exception) -> str:
     if isinstance(error, PeerError | OSError):
         return str(error)
     return f"Delivery failed unexpectedly ({type(error).__name__}). It is tried again."

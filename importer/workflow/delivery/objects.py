@@ -7,7 +7,6 @@ from importer.clinic.message import Message
 from importer.network import storage
 from importer.network.peer import Outcome
 from importer.objects import recode
-from importer.store.database import StoreError
 from importer.workflow.delivery.lane import Lane, tell_pages
 
 _BATCH = 200
@@ -53,7 +52,7 @@ class ObjectLane(Lane):
                 continue
             try:
                 size += len(store.files.read(each.file))
-            except StoreError as error:
+            except OSError as error:  # one bad sector must not hold back the others
                 self.record(message, Outcome("retry", str(error)))
                 continue
             syntaxes = recode.syntaxes_for(each.part.sop_class, each.syntax, compression)

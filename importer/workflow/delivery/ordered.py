@@ -4,7 +4,7 @@ from importer.clinic.message import Message
 from importer.network import mpps
 from importer.network.peer import Outcome, PeerError
 from importer.objects.mpps import from_bytes
-from importer.workflow.delivery.lane import Lane, tell_pages
+from importer.workflow.delivery.lane import Lane, explain, tell_pages
 
 
 class OrderedLane(Lane):
@@ -21,6 +21,8 @@ class OrderedLane(Lane):
         except PeerError:
             outbox.set_offered([message], message.offered)
             raise
+        except Exception as error:  # one bad message must not hold back other exams'
+            outcome = Outcome("retry", explain(error))
         self.record(message, outcome)
         tell_pages(self.site, [message])
         return True
