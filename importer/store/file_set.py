@@ -74,11 +74,13 @@ class FileSet:
                 f"There is no folder {root.parent}. Connect or mount its disk, or check the path."
             )
         root.mkdir(0o700, exist_ok=True)
+        self._root, self._unfinished = root, root / f".{_DIRECTORY}.part"
+        if self._unfinished.exists() and not (root / _DIRECTORY).exists():
+            shutil.rmtree(root / _FILES, ignore_errors=True)  # of an export that was killed
         if taken := {path.name.upper() for path in root.iterdir()} & {_DIRECTORY, _FILES}:
             raise StoreError(
                 f"{root} already holds {max(taken)}, perhaps another patient's. Choose an empty folder."
             )
-        self._root, self._unfinished = root, root / f".{_DIRECTORY}.part"
         self._file = copying.create(self._unfinished)
         self._file.write(_header())
         self._start = self._file.tell()
@@ -173,4 +175,10 @@ def _record(kind: str, dataset: Dataset) -> Dataset:
     record.SpecificCharacterSet = dataset.SpecificCharacterSet
     for keyword in (*_KEYS[kind], *(each for each in _EXTRA_KEYS.get(kind, ()) if each in dataset)):
         setattr(record, keyword, dataset.get(keyword))
+    # These records need keys that their objects' own definitions lack (F.5.34, F.5.41).
+    if kind in ("MEASUREMENT", "STEREOMETRIC"):
+        record.ContentLabel, record.ContentDescription = dataset.Modality, dataset.get("SeriesDescription")
+        record.ContentCreatorName = ""
+    if kind == "MEASUREMENT" and not record.ContentDate:
+        record.ContentDate, record.ContentTime = dataset.SeriesDate, dataset.SeriesTime
     return record

@@ -1,5 +1,6 @@
 """Files that are written once, synced, and known by their hash."""
 
+import errno
 import hashlib
 import os
 import secrets
@@ -9,6 +10,9 @@ from pathlib import Path
 
 from importer.clinic.capture import StoredFile
 from importer.store.database import StoreError
+
+# These say nothing of the file.
+_PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 
 def sync_folder(folder: Path) -> None:
@@ -64,6 +68,12 @@ class Files:
             data = self.path(file).read_bytes()
         except FileNotFoundError:
             raise StoreError(f"The stored file {file.path} is missing. Run `verify` to mend it.") from None
+        except OSError as error:
+            if error.errno in _PASSING:
+                raise
+            raise StoreError(
+                f"The stored file {file.path} cannot be read ({error.strerror}). Run `verify`."
+            ) from None
         if hashlib.sha256(data).hexdigest() != file.sha256:
             raise StoreError(f"The stored file {file.path} is damaged. Run `verify` to mend it.")
         return data

@@ -33,7 +33,6 @@ def arrival(capture: Capture) -> Capture:
 class Inventory:
     def __init__(self, db: Database) -> None:
         self._db = db
-        self.capture_is_removed = Objects(db).capture_is_removed
 
     def _each(self, kind: type[T], table: str, where: str = "1") -> Iterator[T]:
         last = 0
@@ -64,6 +63,12 @@ class Inventory:
         except ValueError:
             raise StoreError(f"A row of exam {exam.id} in the database is damaged.") from None
         return ExamRecord(exam, tuple(captures), tuple(objects))
+
+    def capture_is_removed(self, capture: Capture) -> bool:
+        try:
+            return Objects(self._db).capture_is_removed(capture)
+        except ValueError:
+            raise StoreError(f"A row of exam {capture.exam_id} in the database is damaged.") from None
 
     def has_files(self, exam_id: str) -> bool:
         return bool(self._db.value(f"SELECT 1 FROM objects WHERE exam_id = ? AND {_HAS_FILE}", exam_id))

@@ -28,7 +28,8 @@ class Snapshot(Database):
     def each(self, sql: str, *values: Any) -> Iterator[Any]:
         with self._explained():
             try:
-                yield from self._reader.execute(sql, values)
+                # Not the cursor itself, which could not be closed once the database is.
+                yield from iter(self._reader.execute(sql, values).fetchone, None)
             except UnicodeDecodeError:
                 raise StoreError(f"The database {self.path} holds damaged text.") from None
 

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -46,10 +46,13 @@ def run(site: Site, actor: Actor, folder: Path, progress: Progress, *, scheduled
                 damage.remember(site.store.root, result.damaged)
         if not destination.is_elsewhere(site, backup.root):
             result.warnings.append("The backup is not on a second disk, so one disk's failure may lose both.")
-        with site.store.transaction():
-            destination.remember(site, backup)
-            site.store.set_fact(LAST_BACKUP, site.clock.now().isoformat(timespec="seconds"))
-            site.audit(actor, "backup", f"{result.copied} new files to {backup.root}")
+        try:
+            with site.store.transaction():
+                destination.remember(site, backup)
+                site.store.set_fact(LAST_BACKUP, site.clock.now().isoformat(timespec="seconds"))
+                site.audit(actor, "backup", f"{result.copied} new files to {backup.root}")
+        except StoreError as error:
+            result.warnings.append(f"The backup is whole, but the appliance could not note it. {error}")
     return result
 
 
@@ -57,7 +60,9 @@ def _copy_store(site: Site, backup: BackupFolder, result: Result, progress: Prog
     """Gives the database's lineage."""
     store = site.store
     if not (lineage := store.fact(LINEAGE)):
-        store.set_fact(LINEAGE, lineage := secrets.token_hex(8))
+        lineage = secrets.token_hex(8)
+        with suppress(StoreError):  # a full disk must not prevent a backup
+            store.set_fact(LINEAGE, lineage)
     snapshot.take(store.db, backup.new_index, lambda done, of: progress.step("Copying the index", done, of))
     flaw = snapshot.flaw(backup.new_index, progress.stopping.is_set)
     progress.step("Checking the index")

@@ -26,6 +26,7 @@ from importer.workflow.safekeeping import leftovers
 from importer.workflow.safekeeping.backup import LINEAGE
 from importer.workflow.safekeeping.damage import Findings
 from importer.workflow.safekeeping.progress import Progress
+from importer.workflow.safekeeping.retention import is_owed
 from importer.workflow.safekeeping.scrub import LAST_SCRUB
 from importer.workflow.site import Site
 
@@ -107,7 +108,7 @@ class _Rebuild:
             if (now := patients.current_exam(self._site, exam)) != exam:
                 store.exams.index(now)
         for name, instrument in self._site.settings.instruments.items():
-            if instrument.folder and store.ledger(name, instrument.folder).load() is None:
+            if instrument.folder:
                 self._recognise_exports(name, instrument.folder)
         store.set_fact(LINEAGE, secrets.token_hex(8))
         store.set_fact(LAST_SCRUB, "")  # so that one runs when the appliance starts
@@ -181,10 +182,15 @@ class _Rebuild:
 
     def _queue(self, exam: Exam) -> None:
         """Under the same UIDs, so an archive that has an object already gains nothing twice."""
-        known = {(message.uid, message.peer) for message in self._store.outbox.of_exam(exam.id)}
-        for each in self._store.objects.of_exam(exam.id):
+        messages, objects = self._store.outbox.of_exam(exam.id), self._store.objects.of_exam(exam.id)
+        known = {(message.uid, message.peer) for message in messages}
+        # An old database may not have heard of a correction.
+        stopped = {each.uid for each in objects if each.state != "released" or not each.file}
+        for message in (each for each in messages if each.uid in stopped and is_owed(each)):
+            self._store.outbox.set_state(message, "cancelled", "", self._site.clock.now())
+        for each in objects:
             for peer in self._site.settings.peers_with("archive"):
-                if each.state != "released" or not each.file or (each.uid, peer) in known:
+                if each.uid in stopped or (each.uid, peer) in known:
                     continue
                 if exam.corrected_by:  # the rejection note, which an archive hides and so never commits
                     self._store.outbox.add(peer, "c-store", exam.id, each.uid, self._site.clock.now())
@@ -195,20 +201,23 @@ class _Rebuild:
     def _recognise_exports(self, instrument: str, folder: Path) -> None:
         """Tell the folder's port which files it has taken, so that it takes only the ones that came since.
 
-        Without this it would hold every file for one that was there before it, and import none.
+        With no ledger it would import none of them, and with an old one some of them twice.
         """
         if not (first := self._index.first_capture(instrument)):
             return
-        seen = []
+        ledger, seen = self._store.ledger(instrument, folder), []
+        known = ledger.load()
         try:
             files = folder_disk.scan(folder).files
             for path, stamp in self._progress.over(files.items(), f"Reading {folder}", len(files)):
+                if known and (file := known.get(path)) and (file.size, file.mtime_ns) == stamp[:2]:
+                    continue
                 data = folder_disk.read(folder, path, stamp, MAX_CAPTURE_BYTES)
                 sha256 = hashlib.sha256(data).hexdigest() if data else None
                 taken = bool(sha256 and self._index.with_bytes(sha256))
-                if taken or stamp[1] < first.received_at.timestamp() * 1e9:
+                if taken or (known is None and stamp[1] < first.received_at.timestamp() * 1e9):
                     seen.append(SeenFile(path, stamp[0], stamp[1], sha256, taken))
         except OSError:
             return
         if files:  # an empty folder may be a share that is not mounted
-            self._store.ledger(instrument, folder).remember(seen)
+            ledger.remember(seen)

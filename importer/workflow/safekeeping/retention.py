@@ -57,14 +57,14 @@ def _old_exams(site: Site, ended_before: float, progress: Progress) -> Iterator[
             yield exam
 
 
-def _is_owed(message: Message) -> bool:
+def is_owed(message: Message) -> bool:
     return message.state in ("queued", "failed") or (message.state == "sent" and message.wants_commitment)
 
 
 def _removable(site: Site, exam: Exam, peer: str) -> list[Message]:
     """The deliveries by which the archive took charge of an exact copy. None while the exam owes any."""
     messages = site.store.outbox.of_exam(exam.id)
-    if exam.status != "completed" or exam.corrected_by or any(map(_is_owed, messages)):
+    if exam.status != "completed" or exam.corrected_by or any(map(is_owed, messages)):
         return []
     stored = {
         each.uid for each in site.store.objects.of_exam(exam.id) if each.state == "released" and each.file

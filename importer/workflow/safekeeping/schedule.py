@@ -95,16 +95,16 @@ class _Chores:
             self._done(site, "backup")
 
     def _scrub(self, site: Site, progress: Progress) -> None:
-        last = None
+        last, seconds = None, site.settings.store.scrub_days * _DAY
         with contextlib.suppress(OSError):  # a damaged database is what the scrub is for
             last = _time_of(site, scrub.LAST_SCRUB)
-        if _is_due(site, last, site.settings.store.scrub_days * _DAY) and self._may_start(site, "scrub"):
+        if _is_due(site, last, seconds) and self._may_start(site, "scrub"):
             result = scrub.run(site, APPLIANCE, progress)
             for finding in result.mended.first:
                 log.warning("Scrub: %s", finding)
             is_unrecorded = result.damaged.count and not damage.summary(site.store.root)
             self._unrecorded_damage = damage.headline(result.damaged) if is_unrecorded else None
-            self._done(site, "scrub", rest=_HOUR if result.damaged.count else 0)
+            self._done(site, "scrub", rest=min(seconds, _HOUR))  # in case it could not note its time
 
     def _sweep(self, site: Site, progress: Progress) -> None:
         """At each start and each day: first note the suspects, and some minutes later deal with them."""

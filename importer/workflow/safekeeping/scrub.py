@@ -46,10 +46,8 @@ def run(site: Site, actor: Actor, progress: Progress) -> Result:
                 site.store.set_fact(LAST_SCRUB, site.clock.now().isoformat(timespec="seconds"))
                 counts = f"{result.files} files, {result.mended.count} mended, {result.damaged.count} damaged"
                 site.audit(actor, "verify", counts)
-        except OSError:
-            # What was found matters more than that it could not be written down.
-            if not result.damaged.count:
-                raise
+        except OSError as error:
+            progress.tell(f"The outcome could not be written down: {error.strerror or error}")
     return result
 
 
