@@ -40,9 +40,11 @@ def for_schedule(site: Site, backup: BackupFolder) -> Manifest:
     """A first backup starts by itself only in a folder that exists and is plainly on another disk."""
     if manifest := own_manifest(site, backup):
         return manifest
-    if not backup.root.is_dir() or not is_elsewhere(site, backup.root):
+    # Where a backup has vanished from, what is left may be a mount point on some third file system.
+    is_new = str(backup.root) not in used(site) or backup.root.resolve().is_mount()
+    if not (is_new and backup.root.is_dir() and is_elsewhere(site, backup.root)):
         raise StoreError(
-            f"{backup.root} holds no backup, and is not a folder on a second disk. Connect or mount that "
+            f"{backup.root} holds no backup, and may not be on a second disk. Connect or mount that "
             f"disk. If this is the right place, run `backup {backup.root}` once."
         )
     return _begin(site, backup)

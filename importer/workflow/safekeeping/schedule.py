@@ -42,7 +42,7 @@ class _Chores:
             ("clock", self._watch_clock),
             ("backup", self._back_up),
             ("scrub", self._scrub),
-            ("leftovers", self._sweep),
+            ("clean-up", self._sweep),
             ("retention", self._retain),
         ):
             self._attempt(site, activity, chore)
@@ -58,7 +58,7 @@ class _Chores:
                 if isinstance(error, OSError) and error.filename
                 else error
             )
-            site.set_fault("Store", activity, f"The {activity} failed, and is tried again. {cause}")
+            site.set_fault("Store", activity, f"{cause} The {activity} is tried again.")
 
     def _may_start(self, site: Site, activity: str) -> bool:
         """Not again for a while, in case it fails."""
@@ -108,19 +108,19 @@ class _Chores:
 
     def _sweep(self, site: Site, progress: Progress) -> None:
         """At each start and each day: first note the suspects, and some minutes later deal with them."""
-        if not self._may_start(site, "leftovers"):
+        if not self._may_start(site, "clean-up"):
             return
         if not self._suspected_at:
             now, last = site.clock.now(), _time_of(site, _LAST_SWEEP)
             since = last.timestamp() - _DAY if last and last <= now else 0
             self._suspects, self._suspected_at = leftovers.find(site, progress, since), now
             if self._suspects:
-                self._done(site, "leftovers", rest=_LEFTOVER_GRACE)
+                self._done(site, "clean-up", rest=_LEFTOVER_GRACE)
                 return
         if leftovers.settle(site, self._suspects, progress):
             site.store.set_fact(_LAST_SWEEP, self._suspected_at.isoformat(timespec="seconds"))
         self._suspects, self._suspected_at = [], None
-        self._done(site, "leftovers", rest=_DAY)
+        self._done(site, "clean-up", rest=_DAY)
 
     def _retain(self, site: Site, progress: Progress) -> None:
         if (days := site.settings.store.retention_days) is None:

@@ -201,6 +201,10 @@ def test_the_schedule_takes_an_unmounted_disk_for_a_fault(bench, tmp_path, secon
     with pytest.raises(StoreError, match="is not mounted"):
         bench.back_up(place)
     assert list(place.iterdir()) == []
+    place.rmdir()
+    (second_disk / "mount point").mkdir()
+    place.symlink_to(second_disk / "mount point")
+    assert "Connect or mount" in bench.tick(minutes=1)["backup"]
 
 
 def test_a_clock_set_back_does_not_put_off_the_backup(bench, second_disk):
