@@ -25,9 +25,9 @@ _ACTIONS: dict[str, Action] = {
 }
 # Letters and words, CPT modifiers, and the SNOMED codes of DICOM's CID 244 and CID 4209.
 _EYE_TERMS: dict[Eye, tuple[str, ...]] = {
-    "R": ("R", "RT", "OD", "RIGHT", "RIGHT EYE", "24028007", "G-A100", "18944008"),
-    "L": ("L", "LT", "OS", "LEFT", "LEFT EYE", "7771000", "G-A101", "8966001"),
-    "B": ("B", "50", "OU", "BOTH", "BOTH EYES", "BILATERAL", "51440002", "G-A102"),
+    "R": ("R", "RT", "RE", "OD", "RIGHT", "RIGHT EYE", "24028007", "G-A100", "18944008"),
+    "L": ("L", "LT", "LE", "OS", "LEFT", "LEFT EYE", "7771000", "G-A101", "8966001"),
+    "B": ("B", "50", "BE", "OU", "BOTH", "BOTH EYES", "BILATERAL", "51440002", "G-A102"),
 }
 _EYES = {term: eye for eye, terms in _EYE_TERMS.items() for term in terms}
 _INSTRUCTION_LIMIT = 10240

@@ -27,6 +27,16 @@ _PADDING = b"\xef\xbb\xbf\0\x1a \t\r\n"  # with the bytes of a byte-order mark
 _HEADER = re.compile(r"MSH([^\w\s])([^\w\s]{4})\1")
 
 
+def _undeclared(word: bytes) -> str:
+    try:
+        return word.decode()
+    except UnicodeError:
+        # Western words have no such run; Cyrillic or Chinese would turn into a wrong name.
+        if re.search(rb"[\x80-\xff]{4}", word):
+            raise
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in word)
+
+
 @dataclass(frozen=True)
 class Encoding:
     field: str = "|"
@@ -47,12 +57,10 @@ class Encoding:
         }
 
     def decode(self, data: bytes) -> str:
-        try:
-            return data.decode(self.codec or "utf-8")
-        except UnicodeError:
-            if self.codec:
-                raise
-        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in data)
+        if self.codec:
+            return data.decode(self.codec)
+        # Word by word, since one system's name and another's note can meet in a message.
+        return "".join(map(_undeclared, re.split(rb"([\0-@^|~]+)", data)))
 
     def unescape(self, text: str) -> str:
         """What is not a known escape, such as a lone backslash, stays as it is. Raises UnicodeError."""
@@ -167,13 +175,17 @@ def header_of(data: bytes) -> Segment:
 
 def parse(data: bytes) -> Message:
     """Raises BadMessage."""
-    data = data.lstrip(_PADDING).rstrip(b"\0\x1a \t\r\n")
+    if b"M\0S\0H" in data[:16]:
+        raise BadMessage(Condition.TABLE_VALUE, "MLLP cannot carry UTF-16. Use UNICODE UTF-8.", "MSH", 18)
+    data = data.lstrip(_PADDING).replace(b"\0", b"").rstrip(b"\x1a \t\r\n")
     line = re.split(rb"[\r\n]", data, maxsplit=1)[0]
     codec = _codec(_split(line.decode("latin-1"), "").header)
     try:
         return _split(Encoding(codec=codec).decode(data), codec)
     except UnicodeError:
-        raise BadMessage(Condition.DATA_TYPE, "The text is not in this character set.", "MSH", 18) from None
+        raise BadMessage(
+            Condition.DATA_TYPE, "It must name the character set that the text is in.", "MSH", 18
+        ) from None
 
 
 def _codec(header: Segment) -> str:
@@ -197,10 +209,10 @@ def _split(text: str, codec: str) -> Message:
     begins = rf"[A-Z][A-Z0-9]{{2}}(?:{re.escape(encoding.field)}|$)"
     lines: list[list[str]] = []
     for line in filter(str.strip, re.split(r"[\r\n]", text)):
-        if re.match(begins, line.lstrip()):
+        if lines and lines[-1][0].startswith("NTE") and encoding.field not in line.lstrip()[3:4]:
+            lines[-1].append(line)  # a line break that its sender did not escape
+        elif re.match(begins, line.lstrip()):
             lines.append([line.lstrip()])
-        elif lines[-1][0].startswith("NTE"):  # a line break that its sender did not escape
-            lines[-1].append(line)
         else:
             after = lines[-1][0][:3]
             raise BadMessage(

@@ -191,7 +191,8 @@ def register(site: Site, actor: Actor, news: Demographics) -> None:
     """Take the patient of an order. Unlike an update, an order cannot turn one person into another."""
     chain, patient = _chain(site, news.patient), news.patient
     known = [each for record in chain for each in record.versions]
-    if known and all(births_differ(patient, each) and not resemble(patient, each) for each in known):
+    is_familiar = any(resemble(patient, each) for each in known if each.name or each.birth_date)
+    if not is_familiar and any(births_differ(patient, each) for each in known):
         raise Refused("This patient ID is known with another name and birth date. Send an ADT A08 first.")
     if len(chain) < 2:
         _save(site, actor, _record(site, patient).updated(news))
