@@ -59,8 +59,11 @@ def is_complete(data: bytes, options: Options) -> bool:
     """False while a writer may still be at work: no bytes yet, or a known format without its ending."""
     if not data[:4096].strip(b"\0"):
         return False
-    found = _format_of(data, options)
-    return found is None or found.is_complete(data)
+    try:
+        found = _format_of(data, options)
+        return found is None or found.is_complete(data)
+    except Exception:
+        return True  # taken in, so that reading it fails where a person sees why
 
 
 def read(source: Source, options: Options | None = None) -> Reading:

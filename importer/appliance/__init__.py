@@ -72,12 +72,16 @@ class Appliance:
         site.signals.fire_all()
         abort_all()
         site.sandbox.close()
-        for part in (self._web, self._ports, self._hl7, self._dicom, self._timers):
-            part.stop()
+        with contextlib.ExitStack() as steps:  # from the last to the first, even if one fails
+            steps.callback(self._close)
+            steps.callback(self._join)
+            for part in (self._timers, self._dicom, self._hl7, self._ports, self._web):
+                steps.callback(part.stop)
+
+    def _join(self) -> None:
         for thread in (*self._threads(), self._watcher):
             if thread.is_alive():
                 thread.join(1)
-        self._close()
 
     def __enter__(self) -> Self:
         self.start()

@@ -1,6 +1,8 @@
 """Serving the pages and the API."""
 
 import logging
+import socket
+import ssl
 import threading
 
 from cheroot import wsgi
@@ -21,6 +23,13 @@ class _Server(wsgi.Server):
         log.debug("The web server dropped a connection.")
 
 
+class _Tls(BuiltinSSLAdapter):
+    def wrap(self, sock: socket.socket) -> tuple[ssl.SSLSocket, dict[str, str]]:
+        """The handshake is left to the worker: in the accepting thread a silent caller would hold up all."""
+        wrapped = self.context.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+        return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
+
+
 class WebServer:
     def __init__(self, app: Flask, settings: WebSettings) -> None:
         self._settings = settings
@@ -35,7 +44,7 @@ class WebServer:
         )
         if settings.certificate:
             try:
-                self._server.ssl_adapter = BuiltinSSLAdapter(str(settings.certificate), str(settings.key))
+                self._server.ssl_adapter = _Tls(str(settings.certificate), str(settings.key))
             except OSError as error:
                 raise ConfigError(f"The certificate and key of [web] cannot be used: {error}") from None
         reachable = HostAndPort({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)

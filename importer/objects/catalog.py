@@ -41,7 +41,7 @@ STORAGE_CLASSES: dict[str, str] = {
     )
 }
 
-_RENDER_DPI = 300  # that of most print jobs, so that their dots stay dots
+_RENDER_DPI = 300  # for pages that are not bitmaps, and so have no resolution of their own
 _MAX_RENDERED_BYTES = 1 << 29
 
 
@@ -93,9 +93,10 @@ def encode(dataset: Dataset) -> bytes:
 def _rendered(source: Document) -> tuple[Picture, ...]:
     from drivers import pages
 
+    dpi = pages.own_dpi(source.pdf, _RENDER_DPI, _MAX_RENDERED_BYTES // 3)
     pictures: list[Picture] = []
     for page in range(source.pages):
-        pictures.append(pages.render(source.pdf, page, _RENDER_DPI))
+        pictures.append(pages.render(source.pdf, page, dpi))
         # Counted as colour, which grey pages become beside a coloured one.
         if sum(3 * each.width * each.height for each in pictures) > _MAX_RENDERED_BYTES:
             raise Unreadable(f"Its pages would take more than {_MAX_RENDERED_BYTES >> 20} MB as pictures.")
