@@ -23,8 +23,10 @@ UserName = Annotated[str, typer.Argument(metavar="NAME", help="The name to sign 
 def register(app: typer.Typer) -> None:
     app.command()(token)
     user = typer.Typer(no_args_is_help=True, help="Add, list and remove users, or change a password.")
-    for name, command in {"add": add, "passwd": passwd, "list": list_users, "remove": remove}.items():
-        user.command(name)(command)
+    user.command()(add)
+    user.command()(passwd)
+    user.command("list")(list_users)
+    user.command()(remove)
     app.add_typer(user, name="user")
 
 

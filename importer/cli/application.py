@@ -34,12 +34,6 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for module in (
-        serving,
-        site_commands,
-        accounts,
-        files,
-        safekeeping,
-    ):
+    for module in (serving, site_commands, accounts, files, safekeeping):
         module.register(app)
     return app

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import re
 import secrets
@@ -85,8 +86,8 @@ class Conversion:
             def read(path: Path) -> None:
                 with self._trying(path):
                     # A worker costs a moment to start, and keeps a crashing decoder from the other files.
-                    job = (loose_files.read, path, self._options)
-                    readings[path] = sandbox.call(*job) if len(paths) > 1 else loose_files.read(*job[1:])
+                    job = functools.partial(loose_files.read, path, self._options)
+                    readings[path] = sandbox.call(job) if len(paths) > 1 else job()
 
             for path in output.with_progress(paths, "Reading"):
                 read(path)

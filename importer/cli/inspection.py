@@ -67,7 +67,7 @@ def _patient(claims: tuple[Claim, ...]) -> dict[str, Any]:
         and not any(identity.names_differ(each, names[0]) for each in names)
         and len(set(births)) < 2
     )
-    found = {"id": ids, "name": names, "birth_date": births}
+    found: dict[str, list[Any]] = {"id": ids, "name": names, "birth_date": births}
     return {key: values[0] if values and agree else None for key, values in found.items()}
 
 

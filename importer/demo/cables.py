@@ -1,9 +1,9 @@
 """How a simulated instrument's bytes reach the appliance: through the same ports as a real one's."""
 
 import contextlib
+import secrets
 import socket
 import threading
-from datetime import datetime
 from pathlib import Path
 
 from importer.config.values import HostAndPort
@@ -14,7 +14,7 @@ _PATIENCE_SECONDS = 10
 
 
 def save(folder: Path, export: Export) -> None:
-    (folder / export.name.format(f"{datetime.now():%Y%m%d-%H%M%S-%f}")).write_bytes(export.data)
+    (folder / export.name.format(secrets.token_hex(4))).write_bytes(export.data)
 
 
 def print_to(printer: HostAndPort, export: Export) -> None:

@@ -40,7 +40,10 @@ def running(data: Path, port: int | None) -> Iterator[Clinic]:
             "dicom": {"listen": dicom},
             "hl7": {"listen": hl7},
             "peers": {name: {"host": HOST, "port": table["port"]} for name, table in peers.items()},
-            "instruments": {"old-perimeter": {"printer": printer}, "autorefractor": {"serial": line.url}},
+            "instruments": {
+                "printing-perimeter": {"printer": printer},
+                "autorefractor": {"serial": line.url},
+            },
         }
         settings.write(data, addresses, peers)
         appliance = Appliance(data, lambda app: app.register_blueprint(pages.blueprint(neighbours, line)))

@@ -32,7 +32,7 @@ class Simulator:
     name: str
     modality: str
     port: Literal["folder", "printer", "serial"]
-    does: str  # completes "It …"
+    does: str  # follows its name in a sentence
     result: Callable[[Test], Export]
     damage: Callable[[bytes], bytes]
     eyes: tuple[Eye, ...] = ("R", "L")
@@ -54,23 +54,19 @@ def _photograph(test: Test) -> Export:
     return Export(photos.fundus(test.eye, test.rng), f"photo_{typed}_{eye}_{{}}.jpg")
 
 
-def _without_middle(data: bytes) -> bytes:
-    """Its ending stays, or the folder port would wait for the rest."""
-    return data[:16] + data[-8:]
-
-
+# A damaged file keeps its ending, or the folder port would wait for the rest.
 SIMULATORS = {
     "perimeter": Simulator(
-        "Perimeter (exports PDF)",
+        "Perimeter",
         "OPV",
         "folder",
         "exports a PDF report to a folder",
         lambda test: Export(fields.pdf_of(*_field(test)), "field-{}.pdf"),
-        _without_middle,
+        lambda pdf: pdf[:16] + pdf[-8:],
         settings={"static_perimetry": True},
     ),
-    "old-perimeter": Simulator(
-        "Old perimeter (prints)",
+    "printing-perimeter": Simulator(
+        "Printing perimeter",
         "OPV",
         "printer",
         "can only print, in PCL, to the appliance's printer port",
@@ -103,7 +99,7 @@ SIMULATORS = {
         "folder",
         "saves JPEG pictures in a folder, with the ID and the eye in their names",
         _photograph,
-        _without_middle,
+        lambda jpeg: re.sub(rb"(?s)(\xff\xc0...)....", rb"\1\0\0\0\0", jpeg, count=1),  # of no size
         settings={
             "store_as": "photo",
             "name_pattern": "^photo_(?P<id>[^_]*)_(?P<eye>O[DS])_",

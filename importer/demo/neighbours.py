@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from importer.demo import record_system
 from importer.demo.patients import todays_items
 from importer.demo.peers import Archive, MppsReceiver, Server, WorklistServer
 from importer.objects import mpps
@@ -16,13 +17,13 @@ class Neighbour:
     title: str
     purpose: str
     roles: tuple[str, ...]
-    server: Server
+    server: Server | record_system.RecordSystem
     is_on: bool = False
 
 
 class Neighbours:
     def __init__(self) -> None:
-        self.steps, self.archive = MppsReceiver(), Archive()
+        self.steps, self.archive, self.records = MppsReceiver(), Archive(), record_system.RecordSystem()
         self._lock = threading.Lock()
         self.by_name = {
             "archive": Neighbour(
@@ -42,6 +43,12 @@ class Neighbours:
                 "Is told when an exam starts and ends, and what was performed.",
                 ("mpps",),
                 self.steps,
+            ),
+            "records": Neighbour(
+                "Record system (HL7)",
+                "Is told the status of its own orders, with a link to the results.",
+                record_system.ROLES,
+                self.records,
             ),
             "worklist": Neighbour(
                 "Worklist",
@@ -68,7 +75,7 @@ class Neighbours:
             name: {
                 "host": each.server.host,
                 "port": each.server.port,
-                "ae_title": each.server.ae_title,
+                **({"ae_title": each.server.ae_title} if isinstance(each.server, Server) else {}),
                 "roles": list(each.roles),
             }
             for name, each in self.by_name.items()

@@ -4,6 +4,7 @@ from flask import Blueprint, abort, flash, redirect, render_template, request, u
 from flask.typing import ResponseReturnValue
 
 from drivers import programs
+from importer.clinic.rules import Refused
 from importer.demo import simulation
 from importer.demo.cables import SerialLine
 from importer.demo.instruments import SIMULATORS
@@ -40,5 +41,16 @@ def blueprint(neighbours: Neighbours, line: SerialLine) -> Blueprint:
             abort(404)
         neighbours.switch(name, request.form.get("power") == "on")
         return {} if is_scripted() else redirect(url_for(".page"), 303)
+
+    @demo.post("/record-system")
+    def send_hl7() -> ResponseReturnValue:
+        records, hl7 = neighbours.records, site().settings.hl7
+        messages = {"order": records.send_order, "update": records.send_update, "merge": records.send_merge}
+        if not (hl7 and hl7.listen):
+            raise Refused("The HL7 listener has been taken out of the settings.")
+        if (message := messages.get(request.form.get("what", ""))) is None:
+            abort(400)
+        flash(message(hl7.listen), "good")
+        return redirect(url_for(".page"), 303)
 
     return demo
