@@ -7,7 +7,7 @@ PACKAGES="
     orthanc orthanc-dicomweb dcmtk dicom3tools
     libpdfbox2-java libfontbox2-java libactivation-java libjaxb-api-java default-jre-headless
     ghostscript tesseract-ocr tesseract-ocr-eng poppler-utils fonts-dejavu-core
-    cups systemd faketime util-linux openssl git"
+    cups systemd faketime util-linux openssl git curl jq"
 POLICY=/usr/sbin/policy-rc.d
 
 has_browser() {
