@@ -54,7 +54,7 @@ AFTER_INDEX = r"(?: ?\d\d ?- ?\dC? ?[:;.]| ?[:;]|(?=\s))[ \t]*"
 
 # The phrases of a bitmap that are worth reading twice.
 IDENTITY = re.compile(r"(Name|Patient|\b[I1l]D|DOB|Birth|Eye) ?[:;]|^\W*[O0][DS]\b", re.IGNORECASE)
-VALUES = re.compile(r"Losses|Errors|Duration|Date|Time|Age|HFA|VF|MD|PS|SF|\d ?(dB|mm|- ?\dC? ?T)")
+VALUES = re.compile(r"GHT: $|Losses|Errors|Duration|Date|Time|Age|HFA|VF|MD|PS|SF|\d ?(dB|mm|- ?\dC? ?T)")
 
 
 def is_report(text: str) -> bool:
@@ -120,7 +120,7 @@ def _pattern(found: re.Match[str]) -> str | None:
 
 
 def _eye(text: str, labelled: set[str]) -> Eye | None:
-    in_bar = re.findall(r"(?<!\w)[O0]([DS])\W+Single", text, re.IGNORECASE)
+    in_bar = re.findall(r"(?<!\w)[O0]([DS])\W+(?:Single|Central \d\d ?-)", text, re.IGNORECASE)
     eyes = {EYES.get(terms.letters(word)) for word in (*labelled, *(f"O{side}" for side in in_bar))} - {None}
     return "B" if len(eyes) > 1 else next(iter(eyes), None)
 

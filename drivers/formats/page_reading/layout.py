@@ -117,8 +117,8 @@ def _reduced(grey: Pixels) -> Pixels:
 def _shapes(mask: Pixels) -> Pixels:
     """Left, top, width and height of each connected shape. Tracing is far quicker than labelling pixels."""
     outlines, nesting = cv2.findContours(_bytes(mask), cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
-    outer = np.flatnonzero(nesting[0, :, 3] < 0) if outlines else ()
-    return np.array([cv2.boundingRect(outlines[n]) for n in outer], int).reshape(-1, 4)
+    outer = np.flatnonzero(nesting[0, :, 3] < 0).tolist() if outlines else []
+    return np.array([cv2.boundingRect(outlines[n]) for n in outer], np.int64).reshape(-1, 4)
 
 
 def _bytes(mask: Pixels) -> Pixels:
@@ -191,7 +191,7 @@ def _glyphs(small: Pixels, letter: int) -> Pixels:
     darkest: Pixels = cv2.erode(small, np.ones((5, 5), np.uint8))
     ink = small < INK
     level, upright = _lines(ink, 5 * letter, 1), _lines(ink, 1, 3 * letter)
-    drawn = cv2.dilate(level | upright | _lines(ink, letter, letter), np.ones((3, 3), np.uint8))
+    drawn = cv2.dilate(_bytes(level | upright | _lines(ink, letter, letter)), np.ones((3, 3), np.uint8))
     glyphs = _bytes(ink & (small < darkest // 3 + 170) & (drawn == 0))
     for x, y, reach in _plots(level, upright, letter):
         cv2.ellipse(glyphs, (x, y), (reach + letter, reach + letter // 2), 0, 0, 360, (0,), -1)

@@ -147,7 +147,8 @@ def _agreed(versions: list[Reading]) -> Reading:
     field = replace(_settled(fields), stimulus=None, tests=max(each.tests for each in fields))
     if field.md is not None and field.md > 0 and any(each.md_p for each in fields):
         field = replace(field, md=None)  # only a depressed field is significant: the minus sign was lost
-    field = replace(field, **{f"{key}_p": None for key in terms.INDEX_RANGES if getattr(field, key) is None})
+    orphans: dict[str, Any] = {f"{key}_p": None for key in terms.INDEX_RANGES if getattr(field, key) is None}
+    field = replace(field, **orphans)
     same_claims = zip(*(version.claims for version in versions), strict=False)
     return replace(
         _settled(versions),

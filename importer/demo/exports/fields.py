@@ -89,8 +89,9 @@ def page_of(field: VisualField, name: str, patient_id: str, born: date | None) -
         (1640, 1600, "GHT"),
         (1640, 1654, field.ght or ""),
         *(
-            (1640, 1760 + 54 * row, f"{label}    {value}")
-            for row, (label, value) in enumerate(_indices(field))
+            (x, 1760 + 54 * row, text.replace(" ", "  "))
+            for row, pair in enumerate(_indices(field))
+            for x, text in zip((1640, 1790), pair, strict=True)
         ),
         (430, 1980, "Total Deviation"),
         (1140, 1980, "Pattern Deviation"),
