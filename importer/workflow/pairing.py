@@ -15,13 +15,14 @@ def find(site: Site, capture: Capture) -> tuple[Capture, Capture] | None:
     if not partners or not _is_free(site, other := partners[0], capture):
         return None
     # Where names are reused, the partner may be that of an earlier file which could not be paired.
-    rivals = [
+    single = [
         each
         for each in earlier
-        if _same_name(each.name, capture) and not each.sidecar_id and each.state != "paired"
+        if not each.sidecar_id and each.state != "paired"
         if _belong_together(each, capture) or (not capture.arrived_in and _are_close(each, other))
     ]
-    if len(rivals) >= sum(_is_free(site, each, capture) for each in partners):
+    like_partner = sum(each in partners or _same_name(each.name, other) for each in single)
+    if like_partner <= sum(_same_name(each.name, capture) for each in single):
         return None
     return (capture, other) if _describes(other, capture) else (other, capture)
 

@@ -56,11 +56,12 @@ def drafts_for(
     was_rejected = bool(earlier) and all(each.rejected for each in earlier.values())
     drafts = []
     for part in capture.summary.parts if capture.summary else ():
+        draft = DicomObject(new_uid(), exam.id, part, capture.id, key_object=part.kind in ticked)
         old = earlier.get(part.key)
-        key_object, rejected = (old.key_object, old.rejected) if old else (part.kind in ticked, was_rejected)
-        drafts.append(
-            DicomObject(new_uid(), exam.id, part, capture.id, key_object=key_object, rejected=rejected)
-        )
+        # A picture becomes a report through its sidecar, and is then ticked as one, unless someone chose.
+        if old and (old.part.kind == part.kind or old.key_object != (old.part.kind in ticked)):
+            draft = replace(draft, key_object=old.key_object)
+        drafts.append(replace(draft, rejected=old.rejected if old else was_rejected))
     return drafts
 
 
@@ -78,8 +79,13 @@ def join(site: Site, capture: Capture, exam: Exam) -> None:
     """Objects that it already has in this exam keep their UIDs and ticks."""
     objects = site.store.objects
     before = objects.of_exam(exam.id) if capture.exam_id else []
-    kept = {each.part: each for each in before if each.capture_id == capture.id}
-    drafts = [kept.get(draft.part, draft) for draft in drafts_for(site, capture, exam, before)]
+    uids = {
+        (each.part.key, each.part.sop_class): each.uid for each in before if each.capture_id == capture.id
+    }
+    drafts = [
+        replace(draft, uid=uids.get((draft.part.key, draft.part.sop_class), draft.uid))
+        for draft in drafts_for(site, capture, exam, before)
+    ]
     with site.store.transaction():
         _drop_drafts(site, capture, but=drafts)
         objects.save(*drafts)

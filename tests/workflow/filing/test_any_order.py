@@ -171,6 +171,14 @@ class AnyOrder(RuleBasedStateMachine):
         else:
             self.visits.append(Visit(self.desk.start(chosen, on=self.on, eye=eye), chosen, eye))
 
+    @precondition(lambda self: not self.open and any(each.state == "held" for each in self.results))
+    @rule(data=st.data(), confirm=st.booleans())
+    def start_the_exam_that_a_held_result_fits(self, data, confirm):
+        result = next(each for each in reversed(self.results) if each.state == "held")
+        if fitting := [each for each in ITEMS if not self.contradicts(result, each.patient, None)]:
+            self.start(data.draw(st.sampled_from(fitting)), None)
+            self.assign_to_open_exam(result, confirm)
+
     @rule()
     def begin_to_arrive(self):
         self.underway.append((self.desk.clock.monotonic(), self.open))
@@ -221,14 +229,18 @@ class AnyOrder(RuleBasedStateMachine):
     @precondition(lambda self: self.open and any(r.state in ("unassigned", "held") for r in self.results))
     @rule(data=st.data(), confirm=st.booleans())
     def assign(self, data, confirm):
+        waiting = [each for each in self.results if each.state in ("unassigned", "held")]
+        self.assign_to_open_exam(data.draw(st.sampled_from(waiting)), confirm)
+
+    def assign_to_open_exam(self, result, confirm):
         visit = self.open
-        result = data.draw(st.sampled_from([r for r in self.results if r.state in ("unassigned", "held")]))
         in_doubt = result.state == "held" or self.contradicts(result, visit.item.patient, visit.eye)
         confirmations = len(self.desk.audited("confirm held"))
-        if in_doubt and not confirm:
+        if in_doubt:
             with pytest.raises(NeedsConfirmation):
                 inbox.assign(self.desk.site, TECH, result.real.id, visit.real.id)
-            return
+            if not confirm:
+                return
         inbox.assign(self.desk.site, TECH, result.real.id, visit.real.id, confirm=confirm)
         assert len(self.desk.audited("confirm held")) == confirmations + in_doubt
         self.join(result, visit)
