@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from drivers.formats.decoding import decode_text
 from drivers.reading import Unreadable
+from importer.config import saved_text
 from importer.config.settings import Settings
 
 FILE_NAME = "importer.toml"
@@ -36,7 +36,7 @@ def first_text() -> str:
 
 def read_text(data: Path) -> str:
     try:
-        return decode_text((data / FILE_NAME).read_bytes(), None).replace("\r\n", "\n").replace("\r", "\n")
+        return saved_text.decode((data / FILE_NAME).read_bytes())
     except FileNotFoundError:
         raise ConfigError(f"{data} has no {FILE_NAME}. `serve` writes one on its first run.") from None
     except (OSError, Unreadable) as error:
@@ -52,6 +52,8 @@ def parse(text: str, data: Path) -> Settings:
         return Settings.model_validate(tomllib.loads(text), context={"data": data.absolute()})
     except tomllib.TOMLDecodeError as error:
         hint = "Text goes in straight \"quotes\"; text with a backslash goes in 'single quotes'."
+        if "\xa0" in text:
+            hint += " The file also holds a no-break space, as text from a web page can; retype that line."
         raise ConfigError(f"{FILE_NAME}: {error}. {hint}") from None
     except ValidationError as error:
         lines = (f"{FILE_NAME}: {each}" for each in problems(error))

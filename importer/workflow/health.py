@@ -9,10 +9,15 @@ from typing import Literal
 from drivers.ports.folder import FolderPort
 from importer.config.instrument import InstrumentSettings
 from importer.store.outbox import Backlog
+from importer.workflow.delivery.commitment import CommitmentLane
+from importer.workflow.delivery.objects import ObjectLane
+from importer.workflow.delivery.ordered import OrderedLane
 from importer.workflow.site import Site
 
 # A message that has waited this long is stuck, even if its peer answers.
 STUCK_AFTER = timedelta(hours=1)
+
+_WITH_A_PEER = ("worklist", ObjectLane.activity, OrderedLane.activity, CommitmentLane.activity)
 
 
 @dataclass(frozen=True)
@@ -135,8 +140,13 @@ def _port_faults(site: Site) -> Iterator[Fault]:
 
 
 def _background_faults(site: Site) -> Iterator[Fault]:
-    for (subject, _), message in site.faults.copy().items():
-        yield Fault(subject, message, peer=subject if subject in site.settings.peers else "")
+    """Without those of a peer or a role that was removed, which no worker is left to clear."""
+    for (subject, activity), message in site.faults.copy().items():
+        peer = site.settings.peers.get(subject)
+        if activity not in _WITH_A_PEER:
+            yield Fault(subject, message)
+        elif peer and (activity != "worklist" or "worklist" in peer.roles):
+            yield Fault(subject, message, peer=subject)
 
 
 def disk_fault(site: Site) -> str:
@@ -156,7 +166,7 @@ def _disk_faults(site: Site) -> Iterator[Fault]:
 
 
 def _delivery_faults(site: Site) -> Iterator[Fault]:
-    unreachable = {subject for subject, _ in site.faults.copy()}
+    unreachable = {fault.peer for fault in _background_faults(site)}
     for peer, backlog in site.store.outbox.backlogs().items():
         if message := _backlog_fault(site, peer, backlog, is_explained=peer in unreachable):
             is_hopeless = bool(backlog.failed) or peer not in site.settings.peers

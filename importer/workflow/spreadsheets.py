@@ -6,9 +6,10 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from drivers.formats.decoding import code_page_warnings, decode_text
+from drivers.formats.decoding import code_page_warnings
 from drivers.reading import Unreadable
 from importer.clinic.rules import Invalid
+from importer.config import saved_text
 
 _DELIMITERS = ",;\t|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -39,9 +40,9 @@ def read(data: bytes, headings: Mapping[str, str], needed: Collection[str]) -> S
     if data.startswith(_WORKBOOKS):
         raise Invalid('This is a workbook, not a CSV file. In the spreadsheet, use Save As and choose "CSV".')
     try:
-        lines = decode_text(data).split("\n")
+        lines = saved_text.decode(data).split("\n")
     except Unreadable as error:
-        raise Invalid(str(error).replace(", or set the instrument's encoding", "")) from None
+        raise Invalid(str(error)) from None
     start, delimiter, header = _find_header(lines, headings, needed)
     columns = [headings.get(_bare(cell), "") for cell in header]
     for column in (each for each in columns if each and columns.count(each) > 1):
@@ -50,7 +51,6 @@ def read(data: bytes, headings: Mapping[str, str], needed: Collection[str]) -> S
         f'The column "{cell}" is not used.' for cell in header if cell and _bare(cell) not in headings
     ]
     if code_page_warnings(data, None):
-        _refuse_mixed_code_pages(data)
         warnings.append('The file names no code page. If letters look wrong, save it as "CSV UTF-8".')
     rows = []
     for number, cells in _records(lines, start, delimiter):
@@ -63,14 +63,6 @@ def read(data: bytes, headings: Mapping[str, str], needed: Collection[str]) -> S
             padded = zip(columns, [*cells, *[""] * len(columns)], strict=False)
             rows.append((number, {column: cell for column, cell in padded if column}))
     return Sheet(rows, warnings)
-
-
-def _refuse_mixed_code_pages(data: bytes) -> None:
-    """One stray byte would make all the file's UTF-8 letters read as another code page's."""
-    text = data.decode(errors="replace")
-    if sum(not each.isascii() for each in text) >= 2 * text.count("\ufffd"):
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise Invalid(f'Line {line} is not UTF-8, but the rest is. Retype it, and save as "CSV UTF-8".')
 
 
 def _find_header(

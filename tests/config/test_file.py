@@ -37,3 +37,14 @@ def test_a_mistake_is_named(tmp_path, more, words):
 def test_the_first_file_is_valid_with_all_of_its_examples_turned_on(tmp_path):
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", config_file.first_text())
     assert config_file.parse(text, tmp_path).instruments["perimeter"].modality == "OPV"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [TEXT.replace("Augenärzte Süd", "Клиника").encode("cp1251"), TEXT.encode().replace(b"S", b"\xa7")],
+    ids=["cyrillic", "mixed"],
+)
+def test_letters_that_would_be_garbled_are_refused(tmp_path, data):
+    (tmp_path / "importer.toml").write_bytes(data)
+    with pytest.raises(config_file.ConfigError, match=r"Line 2 .* UTF-8"):
+        config_file.load(tmp_path)

@@ -5,6 +5,7 @@ import pytest
 from importer.clinic.actor import COMMAND_LINE as ADMIN
 from importer.clinic.patient import Patient
 from importer.workflow import exams, health, settings_editing, upkeep
+from importer.workflow.delivery.objects import ObjectLane
 
 SETTINGS = """
 [store]
@@ -42,6 +43,7 @@ def only_fault(site):
 def test_a_fresh_queue_is_shown_and_is_no_fault(site):
     owe(site, "c-store", "c-store")
     site.store.set_fact("last backup", (now := site.clock.now()).isoformat())
+    site.set_fault("pacs", "worklist", "From when it had that role.")
     status = health.status(site)
     assert (status.faults, status.peers[0].backlog.queued) == ([], 2)
     assert (status.last_backup, status.last_scrub) == (now, None)
@@ -52,7 +54,7 @@ def test_an_old_queue_is_one_fault_and_gives_way_to_its_cause(site):
     assert "has not taken 1 message, for up to 3 hours" in only_fault(site)
     site.store.outbox.set_state(message, "sent", "", site.clock.now())
     assert "has not committed 1 object" in only_fault(site)
-    site.set_fault("pacs", "storage", "It is down.")
+    site.set_fault("pacs", ObjectLane.activity, "It is down.")
     site.set_fault("pacs", "commitment", "It is down.")
     assert only_fault(site) == "It is down."
     assert health.status(site).peers[0].faulty
@@ -70,6 +72,7 @@ def test_giving_up_a_refusal_takes_what_depends_on_it_and_nothing_else(site):
 def test_what_a_removed_peer_is_owed_stays_a_fault_until_given_up(site):
     messages = owe(site, "n-create", "n-set", "c-store", "c-store")
     site.store.outbox.set_state(messages[3], "sent", "", site.clock.now())
+    site.set_fault("pacs", ObjectLane.activity, "It is down.")
     settings_editing.remove(site, ADMIN, ("peers", "pacs"))
     assert "removed, but is still owed 4 messages" in only_fault(site)
     assert health.status(site).peers[0].removed
