@@ -57,11 +57,13 @@ class Printer:
         self._passes: list[escp_graphics.Pass] = []
         self._held = 0
         self._has_nine_pins = True
-        self._has_text_in_line = False
+        self._has_text_in_line = self._feeds_on_return = False
 
     def print(self, job: bytes) -> None:
         # The same command feeds 1/216 inch on a 9-pin printer and 1/180 on the later ones.
         self._has_nine_pins = not any(map(_needs_more_pins, escp_syntax.commands(job)))
+        # Text with only CR between its lines is meant for a printer that is switched to feed on CR.
+        self._feeds_on_return = not any(map(_moves_down, escp_syntax.commands(job)))
         self._sheet.least_dpi = 1
         for command in escp_syntax.commands(job):
             self._obey(command)
@@ -160,6 +162,7 @@ class Printer:
 
     def _control(self, code: int) -> None:
         settings = self._set
+        code = 10 if code == 13 and self._feeds_on_return else code
         if code in b"\n\x0b\x0c\r":
             self._x, self._has_text_in_line = settings.left, False
         if code in b"\n\x0b\x0c\x14":
@@ -246,6 +249,12 @@ class Printer:
 
 def _needs_more_pins(command: Command) -> bool:
     return command.key[0] in "(.+" or (command.key == "*" and DENSITIES[command.number][1] > 1)
+
+
+def _moves_down(command: Command) -> bool:
+    if command.key == TEXT:
+        return b"\n" in command.data or b"\x0b" in command.data
+    return command.key in ("J", "f", "(V", "(v", "*", "^", ".")
 
 
 def _name(command: Command) -> str:

@@ -47,12 +47,14 @@ class Printer:
         self._typesetter = Typesetter(sheet, encoding)
         self._macros: Downloads[list[Command]] = Downloads()
         self._paper, self._orientation = "letter", 0
-        self._depth = self._replayed = 0
+        self._depth = self._replayed = self._termination = 0
         self._reset()
 
     def print(self, job: bytes, paper: str, is_landscape: bool = False) -> bool:
         """Print to the sheet. False if the job stops within a picture."""
         self._paper, self._orientation, self._sheet.least_dpi = paper, int(is_landscape), 300
+        # Text with only CR between its lines is meant for a printer that is switched to feed on CR.
+        self._termination = int(not any(map(_moves_down, pcl_syntax.commands(job))))
         self._reset()
         self._run(pcl_syntax.commands(job))
         raster = self._painter.raster
@@ -63,6 +65,7 @@ class Printer:
 
     def _reset(self) -> None:
         self._state = State(Layout(PAPER_NAMES[self._paper], orientation=self._orientation))
+        self._state.noted["&kG"] = self._termination
         self._cursors: list[tuple[float, float, int]] = []
         self._recording: list[Command] | None = None
         self._overlay: int | None = None
@@ -292,3 +295,7 @@ class Printer:
             self._run(commands)
             self._painter.end_raster(self._state)
             self._depth -= 1
+
+
+def _moves_down(command: Command) -> bool:
+    return b"\n" in command.data if command.key == TEXT else command.key in ("*pY", "&aV", "&aR", "=", "*bW")

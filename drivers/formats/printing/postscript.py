@@ -49,7 +49,7 @@ def document(job: bytes, paper: str) -> tuple[Document, tuple[str, ...]]:
             if job.startswith(b"%!PS-Adobe-"):
                 raise faults.cut_off("inside a PostScript page")
             warnings = ("The PostScript job did not end its last page. Check that the page is whole.",)
-        if not pdf.pages:
+        if not any(pikepdf.parse_content_stream(page, _PAINTING) for page in pdf.pages):
             raise Unreadable("The PostScript job prints nothing. Print the result again.")
         if len(pdf.pages) < dsc.announced_pages(job) and not dsc.has_ending(job):
             raise faults.cut_off("before its last page")

@@ -1,6 +1,7 @@
 """Prints every piece of a spooled file, each in its own language, into one document."""
 
 import bisect
+import codecs
 import dataclasses
 import re
 
@@ -20,6 +21,7 @@ _OPEN_PICTURE = "The print job stops without ending its picture. Check that the 
 
 
 def read(data: bytes, options: Options) -> Reading:
+    data = data.removeprefix(codecs.BOM_UTF8) or data
     found = list(pieces(data, options.language))
     if found[-1].is_cut and (found[-1].kind != "pjl" or not any(each.prints for each in found)):
         raise faults.cut_off("inside a command or a row")

@@ -61,7 +61,8 @@ def test_inks_mix():
         (b"\x1bEOD\x1bF\t-1.25\r\n\x1b4OS\x1b5\t+0.50", "OD      -1.25\nOS      +0.50"),
         (b"\x1bR\2M}ller", "Müller"),
         (b"\x1b(t\3\0\1\3\0\x1bt\1S\x9bren", "Søren"),
-        (b"OD\rOD\r__", "OD"),
+        (b"OD\rOD\r__\n", "OD"),
+        (b"OD -1.25\rOS +0.50", "OD -1.25\nOS +0.50"),
     ],
 )
 def test_text(text, expected):

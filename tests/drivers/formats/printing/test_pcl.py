@@ -185,6 +185,13 @@ def test_symbol_sets(text, expected):
     assert (reading.text, reading.warnings) == (expected, ())
 
 
+@pytest.mark.parametrize(
+    "job", [pcl(b"OD\rOS\r"), pcl(b"\x1b&k2GOD\nOS\n"), b"\xef\xbb\xbf" + pcl(b"OD\rOD\r\nOS\r\n")]
+)
+def test_lines_however_they_end(job):
+    assert read(job).text == "OD\nOS"
+
+
 def test_an_unnamed_symbol_set_is_a_setting():
     assert "`encoding`" in read(pcl(b"M\xfcller")).warnings[0]
     assert read(pcl(b"M\xfcller"), encoding="cp1252").text == "Müller"

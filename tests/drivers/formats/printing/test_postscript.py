@@ -53,6 +53,11 @@ def test_a_job_cut_between_its_pages_is_refused():
         read(job)
 
 
+def test_blank_pages_alone_are_no_result():
+    with pytest.raises(Unreadable, match="prints nothing"):
+        read(b"%!\nshowpage showpage")
+
+
 def test_an_error_gives_no_pages_and_quotes_nothing():
     with pytest.raises(Unreadable, match="PostScript error “undefined”") as refusal:
         read(drawing(1) + b"Testperson")
