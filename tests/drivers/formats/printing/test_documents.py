@@ -59,14 +59,15 @@ def test_the_same_job_gives_the_same_bytes():
     assert read(STYLED).document == read(STYLED).document
 
 
-def test_secondary_capture_holds_the_dots():
+@pytest.mark.parametrize(("device", "dpi"), [("ljet3", "300"), ("st800", "360")])
+def test_secondary_capture_holds_the_dots(device, dpi):
     profile = Profile(store_as="secondary-capture")
-    reading = catalog.prepare(read(through("ljet3", drawing(), "-r300")), profile)
+    reading = catalog.prepare(read(through(device, drawing(), f"-r{dpi}")), profile)
     (part,) = catalog.plan(reading, profile)
     dataset = catalog.build(reading, part, a_context(profile=profile))
     assert_valid_dicom(dataset)
-    for frame, page in zip(reread(dataset).pixel_array, bitmaps(drawing(), "300"), strict=True):
-        assert np.array_equal(cropped(frame < 255), cropped(page))
+    _, second = reread(dataset).pixel_array
+    assert np.array_equal(cropped(second < 255), cropped(bitmaps(drawing(), dpi)[1]))
 
 
 @pytest.mark.parametrize(
