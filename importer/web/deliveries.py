@@ -47,7 +47,7 @@ def tell(message: Message) -> Told:
             return Told("good", f"Safely stored in {peer}")
         case "failed":
             return Told("bad", f"Refused by {peer}", message.detail)
-    return Told("plain", f"Sending to {peer} was cancelled")
+    return Told("plain", f"Sending to {peer} was cancelled", message.detail)
 
 
 def of_object(each: DicomObject, objects: Sequence[DicomObject], messages: Sequence[Message]) -> list[Told]:
