@@ -37,8 +37,8 @@ hold_back_services() {
     trap 'exit 1' HUP INT TERM
     if [ ! -e "$POLICY" ]; then
         wrote_policy=yes
-        printf '#!/bin/sh\ncase "$*" in *orthanc* | *cups*) exit 101 ;; esac\n' |
-            as_root install -m 755 /dev/stdin "$POLICY"
+        printf '#!/bin/sh\ncase "$*" in *orthanc* | *cups*) exit 101 ;; esac\n' | as_root tee "$POLICY" >/dev/null
+        as_root chmod 755 "$POLICY"
     fi
 }
 

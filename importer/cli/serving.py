@@ -61,11 +61,14 @@ def serve(data: Data) -> None:
 
     from importer.appliance import Appliance
     from importer.config import file as config_file
+    from importer.demo import MARK
     from importer.store.folder import write_text
     from importer.web.access import sign_in_link
     from importer.workflow import accounts
 
     calling.warn_of_other_owner(data)
+    if (data / MARK).exists():
+        output.warn(f"{data} is the demo's folder, with invented patients. Give a real clinic a new one.")
     if not (settings := data / config_file.FILE_NAME).exists():
         write_text(settings, config_file.first_text())
         output.say(f"Wrote {settings}. Add instruments and peers there, or on the Admin pages.")

@@ -46,7 +46,7 @@ class Neighbours:
             ),
             "records": Neighbour(
                 "Record system (HL7)",
-                "Is told the status of its own orders, with a link to the results.",
+                "Is told each order's status, with a link to the results.",
                 record_system.ROLES,
                 self.records,
             ),

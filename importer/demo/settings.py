@@ -11,12 +11,12 @@ import tomlkit
 
 from importer.config import file as config_file
 from importer.config.file import ConfigError
+from importer.demo import MARK
 from importer.demo.instruments import SIMULATORS
 from importer.demo.patients import ISSUER, PROTOCOLS
 from importer.demo.peers.server import HOST
 from importer.store.folder import claim, write_text
 
-MARK = "practice-clinic.txt"
 _MARK_TEXT = "This folder belongs to `eyecare-importer demo`. Its patients and results are invented.\n"
 _SIGNS_OF_A_CLINIC = (config_file.FILE_NAME, "captures", "objects", "exams")
 _HEADING = "# The practice clinic. Each start renews its addresses and keeps your other changes.\n\n"

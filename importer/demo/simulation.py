@@ -11,6 +11,7 @@ from importer.demo import cables
 from importer.demo.instruments import SIMULATORS, Export, Test
 from importer.demo.patients import todays_items
 from importer.store.exams import Search
+from importer.workflow import patients
 from importer.workflow.site import Site
 
 OTHER_PATIENT, DAMAGED = "other-patient", "damaged"
@@ -25,7 +26,7 @@ def send(site: Site, line: cables.SerialLine, instrument: str, what: str) -> Non
         raise Invalid(f"{simulator.name} has no such button.")
     exam = site.store.exams.open_on(instrument)
     scheduled = [item.patient for item in todays_items(date.today()) if item.modality == simulator.modality]
-    patient = exam.patient if exam else scheduled[0]
+    patient = patients.current(site, exam.patient) if exam else scheduled[0]
     eye: Eye = next((each for each in simulator.eyes if each == what), simulator.eyes[0])
     test = Test(patient, eye, exam.description if exam else "", random.Random())
     if what != OTHER_PATIENT:
@@ -43,7 +44,8 @@ def send(site: Site, line: cables.SerialLine, instrument: str, what: str) -> Non
 def _repeat(site: Site, instrument: str, patient: Patient) -> Export:
     """What an instrument sends when nobody has measured since the last patient."""
     for exam in site.store.exams.search(Search(instrument=instrument, state="completed"), _LOOK_BACK):
-        for capture in site.store.captures.of_exam(exam.id) if exam.patient.key != patient.key else ():
+        is_another = patients.current(site, exam.patient).key != patient.key
+        for capture in site.store.captures.of_exam(exam.id) if is_another else ():
             return Export(site.store.files.read(capture.file))
     raise Refused(
         "This instrument names no patient, so the slip that can be caught is a result sent twice. "

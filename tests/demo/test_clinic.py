@@ -116,6 +116,18 @@ def test_a_result_waits_while_the_archive_is_off(visitor):
     visitor.api.delivered(exam, archive="committed")
 
 
+def test_the_record_systems_changes_reach_the_open_exam_and_its_next_result(visitor):
+    visitor.press("record-system", what="order")
+    records = visitor.practice.neighbours.records
+    exam = visitor.api.start("perimeter", records.patient.id)
+    for what in ("update", "merge"):
+        assert visitor.press("record-system", what=what).status_code == 303
+    visitor.simulate("perimeter", "R")
+    visitor.api.with_captures(exam)
+    stored = visitor.practice.neighbours.archive.objects[visitor.finish(exam)["objects"][0]["uid"]]
+    assert (stored.PatientID[:5], stored.PatientName) == ("DEMO-", "Sample-Specimen^Nora")
+
+
 def test_its_settings_pass_the_checks(visitor):
     findings = checks.check_all(visitor.practice.appliance.site)
     assert [each for each in findings if not each.ok and each.subject != "Store"] == []
