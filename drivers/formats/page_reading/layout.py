@@ -193,8 +193,12 @@ def _glyphs(small: Pixels, letter: int) -> Pixels:
     level, upright = _lines(ink, 5 * letter, 1), _lines(ink, 1, 3 * letter)
     drawn = cv2.dilate(_bytes(level | upright | _lines(ink, letter, letter)), np.ones((3, 3), np.uint8))
     glyphs = _bytes(ink & (small < darkest // 3 + 170) & (drawn == 0))
-    for x, y, reach in _plots(level, upright, letter):
+    plots = list(_plots(level, upright, letter))
+    for x, y, reach in plots:
         cv2.ellipse(glyphs, (x, y), (reach + letter, reach + letter // 2), 0, 0, 360, (0,), -1)
+        for lower_x, lower_y, lower_reach in plots:
+            if abs(lower_x - x) < letter and 0 < lower_y - lower_reach - y - reach < 4 * letter:
+                glyphs[y + reach : lower_y - lower_reach, x - reach : x + reach] = 0  # their caption
     return glyphs
 
 

@@ -1,6 +1,5 @@
 """Text from a bitmap page, through Tesseract. What matters is read more than once."""
 
-import io
 import re
 from bisect import bisect
 from collections.abc import Callable, Sequence
@@ -10,19 +9,13 @@ from itertools import accumulate, pairwise
 import cv2
 import numpy as np
 
-from drivers import programs
-from drivers.formats.page_reading import layout
+from drivers.formats.page_reading import layout, tesseract
 from drivers.formats.page_reading.layout import Phrase, Pixels
 from drivers.formats.page_reading.pieces import DOUBT, Piece, rows, text_of
+from drivers.formats.page_reading.tesseract import Reader, Word
 from drivers.picture import Picture
 
 MAX_PHRASES = 300
-# Without word lists, which would bend a name or an ID towards a known word.
-ARGUMENTS = (
-    "stdin stdout --psm 6 --dpi 300 -c tessedit_create_tsv=1 -c tessedit_do_invert=0 "
-    "-c load_system_dawg=0 -c load_freq_dawg=0"
-)
-PACKBITS = 32773  # the TIFF compression that is quickest to write, pipe and read
 SURE_OF_IDENTITY = 80  # Tesseract's confidence, below which a word about the patient is left out
 SURE_OF_NUMBER = 50  # below this, a number counts only if all three passes spell its phrase alike
 # Words of a closed vocabulary, which a misreading does not turn into another of them.
@@ -42,12 +35,6 @@ class Look:
 PASSES = (Look(26, 0.8, 0.7), Look(19, 1, 0), Look(33, 1, 1.6))
 
 
-@dataclass(frozen=True)
-class Word:
-    text: str
-    confidence: float
-
-
 def read(
     picture: Picture, is_wanted: Callable[[str], bool], identity: re.Pattern[str], values: re.Pattern[str]
 ) -> tuple[str, ...]:
@@ -59,16 +46,17 @@ def read(
     page = layout.page_of(picture)
     if page is None:
         return ()
-    phrases, first = _first_pass(page)
-    pieces = [_piece(phrase, words, page.letter) for phrase, words in zip(phrases, first, strict=True)]
-    if not is_wanted(text_of(pieces)):
-        return ()
-    labelled = _with_labels(pieces)
-    naming = [bool(identity.search(text)) for text in labelled]
-    again = [n for n, text in enumerate(labelled) if text and (naming[n] or values.search(text))]
-    second = _read_again(phrases, first, again, PASSES[1])
-    unsettled = [n for n in again if not _is_settled(first[n], second[n], naming[n])]
-    third = _read_again(phrases, second, unsettled, PASSES[2])
+    with tesseract.started() as reader:
+        phrases, first = _first_pass(reader, page)
+        pieces = [_piece(phrase, words, page.letter) for phrase, words in zip(phrases, first, strict=True)]
+        if not is_wanted(text_of(pieces)):
+            return ()
+        labelled = _with_labels(pieces)
+        naming = [bool(identity.search(text)) for text in labelled]
+        again = [n for n, text in enumerate(labelled) if text and (naming[n] or values.search(text))]
+        second = _read_again(reader, phrases, first, again, PASSES[1])
+        unsettled = [n for n in again if not _is_settled(first[n], second[n], naming[n])]
+        third = _read_again(reader, phrases, second, unsettled, PASSES[2])
     checked = [
         _checked(passes, phrase, names)
         for phrase, names, *passes in zip(phrases, naming, first, second, third, strict=True)
@@ -79,11 +67,11 @@ def read(
     )
 
 
-def _first_pass(page: layout.Page) -> tuple[list[Phrase], list[list[Word]]]:
+def _first_pass(reader: Reader, page: layout.Page) -> tuple[list[Phrase], list[list[Word]]]:
     """Of the page the likelier way up, or the other way if that reads better."""
     attempts = []
     for phrases in layout.either_way_up(page):
-        lines = _recognise(phrases[:MAX_PHRASES], PASSES[0])
+        lines = _recognise(reader, phrases[:MAX_PHRASES], PASSES[0])
         words = [word for line in lines for word in line if len(word.text) > 3]
         sure = sum(word.confidence > SURE_OF_IDENTITY for word in words)
         attempts.append((sure, phrases[:MAX_PHRASES], lines))
@@ -98,15 +86,16 @@ def _with_labels(pieces: list[Piece]) -> list[str]:
     texts = []
     for piece in pieces:
         label = before.get(piece, "")
-        is_label = label.endswith((":", ";")) or label.replace("l", "I").isupper()
+        is_index = label.replace("l", "I").isupper() and re.search(r"\d", piece.text)  # "VFI  80%"
+        is_label = label.endswith((":", ";")) or is_index
         texts.append("" if piece.text.endswith(":") else f"{label} {piece.text}" if is_label else piece.text)
     return texts
 
 
 def _read_again(
-    phrases: list[Phrase], before: list[list[Word]], chosen: list[int], look: Look
+    reader: Reader, phrases: list[Phrase], before: list[list[Word]], chosen: list[int], look: Look
 ) -> list[list[Word]]:
-    fresh = dict(zip(chosen, _recognise([phrases[n] for n in chosen], look), strict=True))
+    fresh = dict(zip(chosen, _recognise(reader, [phrases[n] for n in chosen], look), strict=True))
     return [fresh.get(n, words) for n, words in enumerate(before)]
 
 
@@ -145,8 +134,8 @@ def _checked(passes: Sequence[list[Word]], phrase: Phrase, names_patient: bool) 
     return [unsigned.sub(DOUBT, text) if phrase.dashes > text.count("-") else text for text in texts]
 
 
-def _recognise(phrases: Sequence[Phrase], look: Look) -> list[list[Word]]:
-    """Each phrase's words, from one run on a sheet that has a phrase on each line."""
+def _recognise(reader: Reader, phrases: Sequence[Phrase], look: Look) -> list[list[Word]]:
+    """Each phrase's words, from a sheet that has a phrase on each line."""
     if not phrases:
         return []
     strips = [_strip(phrase, look)[:, :4000] for phrase in phrases]
@@ -156,14 +145,9 @@ def _recognise(phrases: Sequence[Phrase], look: Look) -> list[list[Word]]:
         for strip in strips
     ]
     feet = list(accumulate(len(strip) for strip in padded))
-    sheet = cv2.imencode(".tif", np.vstack(padded), (cv2.IMWRITE_TIFF_COMPRESSION, PACKBITS))[1].tobytes()
-    result = programs.run(programs.TESSERACT, ARGUMENTS.split(), sheet, environment={"OMP_THREAD_LIMIT": "1"})
     lines: list[list[Word]] = [[] for _ in strips]
-    for row in io.StringIO(result.stdout.decode(errors="replace")):
-        cells = row.rstrip("\r\n").split("\t")
-        if len(cells) == 12 and cells[0] == "5" and cells[11].strip():
-            middle = int(cells[7]) + int(cells[9]) // 2
-            lines[bisect(feet, middle)].append(Word(_tidied(cells[11]), float(cells[10])))
+    for word in reader(np.vstack(padded)):
+        lines[bisect(feet, word.y)].append(replace(word, text=_tidied(word.text)))
     return lines
 
 

@@ -1,13 +1,14 @@
 """Bitmap pages and print jobs, through the real Tesseract."""
 
 import random
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 
-from drivers import pages, programs
+from drivers import pages
 from drivers.reading import Claim
 from importer.clinic import identity
 from importer.clinic.patient import Patient
@@ -36,7 +37,7 @@ def tesseract():
 
 @pytest.fixture
 def no_programs(monkeypatch):
-    monkeypatch.setattr(programs, "run", lambda *_, **__: pytest.fail("a program was run"))
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a program was run"))
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +99,17 @@ def test_a_fundus_photograph_is_not_searched_for_text(no_programs, kind):
 def test_recognition_can_be_turned_off(no_programs, page):
     reading = read(saved(page), ocr=False)
     assert (reading.visual_field, reading.warnings) == (None, ())
+
+
+@pytest.mark.parametrize("script", ["exit 1", "read name; read name; read never"], ids=["fails", "hangs"])
+def test_a_broken_tesseract_leaves_the_page_with_a_warning(monkeypatch, tmp_path, page, script):
+    (tmp_path / "tesseract").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "tesseract").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr("drivers.formats.page_reading.tesseract.SECONDS", 1)
+    reading = read(saved(page.reduce(3)))
+    assert (reading.pages, reading.visual_field) == (1, None)
+    assert "Tesseract failed or took too long" in reading.warnings[0]
 
 
 def test_without_tesseract_the_page_is_kept_and_the_remedy_named(monkeypatch, tmp_path, page):

@@ -1,11 +1,12 @@
 """Real pages and sidecars, against their labels."""
 
 import json
+import subprocess
 
 import pytest
 from PIL import Image
 
-from drivers import formats, programs
+from drivers import formats
 from drivers.reading import Unreadable
 from importer.demo.exports import pcl
 from tests.drivers.formats.fields.invented import bilevel, read, saved
@@ -91,5 +92,5 @@ def test_every_sidecar_agrees_with_its_label(folder, labels):
 
 
 def test_a_real_fundus_photograph_runs_no_program(folder, monkeypatch):
-    monkeypatch.setattr(programs, "run", lambda *_, **__: pytest.fail("a program was run"))
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a program was run"))
     assert read((folder / "fundus/retina.jpg").read_bytes()).warnings == ()
