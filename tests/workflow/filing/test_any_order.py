@@ -77,6 +77,15 @@ def statements(draw):
     return Stated(who.id * ("i" in keys), who.name * ("n" in keys), born, draw(eyes))
 
 
+arrivals = st.tuples(
+    statements(),
+    st.booleans(),  # spelled another way
+    st.sampled_from([0, 0, 0, 1, 2, 4]),  # the bytes of so many captures ago
+    st.sampled_from([True, True, True, False]),  # read at once
+    st.sampled_from([0, 0, 0, 0, 23, 46]),  # minutes of quiet before it
+)
+
+
 @dataclass(eq=False)
 class Visit:
     """The model's exam."""
@@ -183,18 +192,30 @@ class AnyOrder(RuleBasedStateMachine):
     def begin_to_arrive(self):
         self.underway.append((self.desk.clock.monotonic(), self.open))
 
-    @rule(stated=statements(), respelled=st.booleans(), repeats=st.integers(0, 5), read=st.integers(0, 4))
-    def arrive(self, stated, respelled, repeats, read):
+    @rule(chosen=items, eye=eyes, arrivals=st.lists(arrivals, min_size=1, max_size=3), is_early=st.booleans())
+    def next_patient(self, chosen, eye, arrivals, is_early):
+        """The clinic's usual round, which single steps would seldom add up to."""
+        if is_early:
+            self.begin_to_arrive()
+        if self.open:
+            self.finish(0)
+        self.start(chosen, eye)
+        for arrival in arrivals:
+            self.arrive(arrival)
+
+    @rule(arrival=arrivals)
+    def arrive(self, arrival):
+        stated, respelled, repeats, is_read_at_once, after_minutes = arrival
+        if self.open:
+            self.wait(after_minutes)
         began, was_open = self.underway.pop() if self.underway else (self.desk.clock.monotonic(), self.open)
-        number = (
-            self.results[-repeats].number if 0 < repeats <= min(len(self.results), 2) else len(self.results)
-        )
+        number = self.results[-repeats].number if 0 < repeats <= len(self.results) else len(self.results)
         real = self.desk.keep(stated.file_name(respelled), picture(number), on=self.on, began=began)
         visit = was_open if was_open and was_open.takes_captures else None
         if visit:
             visit.quiet_minutes = 0
         self.results.append(Result(real, number, stated, visit=visit))
-        if read < 4:
+        if is_read_at_once:
             self.read()
 
     @precondition(lambda self: any(each.state == "reading" for each in self.results))
@@ -342,7 +363,7 @@ class AnyOrder(RuleBasedStateMachine):
 TestAnyOrder = AnyOrder.TestCase
 TestAnyOrder.settings = settings(
     max_examples=40,
-    stateful_step_count=50,
+    stateful_step_count=30,
     derandomize=True,
     database=None,
     deadline=None,
