@@ -15,6 +15,7 @@ from drivers.reading import Unreadable
 
 def _serve_one(connection: Connection) -> None:
     job, args, kwargs = connection.recv()
+    answer: tuple[str | None, object]
     try:
         answer = (None, job(*args, **kwargs))
     except Unreadable as error:

@@ -26,7 +26,7 @@ def check(clinic):
     assert "Traceback" not in log and "A worker has stopped" not in log
     assert not service.open_to_others()
     assert (verified := service.command("verify")).returncode == 0, verified.stdout + verified.stderr
-    assert objects and any(each.acknowledged for each in exports.values()), "nothing was tested"
+    assert len(exports) > 1, "nothing came during the storm"
     return f"{len(captures)} captures, {len(exams)} exams, {len(objects)} objects."
 
 

@@ -206,9 +206,17 @@ class Clinic:
         for each in self.technicians:
             if exam_id := each.open_exam()[0]:
                 assert each.ask(f"/exams/{exam_id}/finish")
+        self.see_a_last_patient()
         owed = "SELECT 1 FROM outbox WHERE state = 'queued' OR (state = 'sent' AND wants_commitment)"
         until(lambda: not service.rows(owed), timeout=300)
         assert service.stop() == 0
+
+    def see_a_last_patient(self):
+        api, patient_id = self.service.api, f"{SURNAME}-last"
+        exam = api.post("/exams", instrument="spooler", patient={"id": patient_id, "name": SURNAME})
+        assert self.spooler.export(random.Random(0), patient_id).acknowledged
+        api.with_captures(exam)
+        assert api.post(f"/exams/{exam['id']}/finish")["objects"]
 
 
 def main(folder, rounds, seed):
