@@ -13,6 +13,9 @@ from importer.store.database import Database
 
 SearchState = Literal["", "open", "completed", "discontinued", "waiting", "failed"]
 
+_BEGINS = "word >= ? AND word < ?"
+_COMMON = 1000  # exams
+
 
 @dataclass(frozen=True)
 class Search:
@@ -92,15 +95,20 @@ class Exams:
 
     def search(self, search: Search, limit: int, offset: int = 0) -> list[Exam]:
         """Newest first."""
-        terms: list[tuple[str, tuple[object, ...]]] = [
-            ("seq IN (SELECT exam FROM exam_words WHERE word >= ? AND word < ?)", (word, word + "\U0010ffff"))
-            for word in identity.words(search.text)[:8]
-        ]
+        terms: list[tuple[str, tuple[object, ...]]] = []
+        words = sorted(identity.words(search.text)[:8], key=len)
+        # The longest word names the exams to look at. Where those are many, the newest soon fill a page.
+        if len(words) > 1 or (words and not self._is_common(words[0])):
+            terms.append((f"seq IN (SELECT exam FROM exam_words WHERE {_BEGINS})", _range(words.pop())))
         if search.state in ("waiting", "failed"):
             state = "queued" if search.state == "waiting" else "failed"
             terms.append((f"id IN (SELECT exam_id FROM outbox WHERE state = '{state}')", ()))
         # With a term that names few exams, a "+" keeps SQLite from walking a broad index instead.
         broad = "+" if terms else ""
+        terms += [
+            (f"EXISTS (SELECT 1 FROM exam_words WHERE exam = seq AND {_BEGINS})", _range(word))
+            for word in words
+        ]
         status = search.state if search.state not in ("waiting", "failed") else ""
         for condition, value in (
             ("day >= ?", search.date_from),
@@ -117,3 +125,11 @@ class Exams:
             *(value for _, values in terms for value in values),
             *(limit, offset),
         )
+
+    def _is_common(self, word: str) -> bool:
+        query = f"SELECT 1 FROM exam_words WHERE {_BEGINS} LIMIT 1 OFFSET {_COMMON}"
+        return bool(self._db.value(query, *_range(word)))
+
+
+def _range(beginning: str) -> tuple[str, str]:
+    return beginning, beginning + "\U0010ffff"

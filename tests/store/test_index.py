@@ -91,7 +91,9 @@ def test_the_audit_trail_is_append_only(store, statement):
         (Search(state="failed"), ""),
     ],
 )
-def test_search_finds_the_newest_first(store, search, expected):
+@pytest.mark.parametrize("common", [1000, 0], ids=["rare words", "common words"])
+def test_search_finds_the_newest_first(store, search, expected, common, monkeypatch):
+    monkeypatch.setattr("importer.store.exams._COMMON", common)
     first = exam("a")
     with store.transaction():
         for each in (exam("b", BEN, 2, "camera"), first, exam("c", day=3, status="open")):
