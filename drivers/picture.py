@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 from dataclasses import dataclass
 from typing import Any
@@ -41,3 +42,16 @@ class Picture:
             return np.asarray(JpegImagePlugin.JpegImageFile(io.BytesIO(self.data)))
         shape = (self.height, self.width) if self.channels == 1 else (self.height, self.width, 3)
         return np.frombuffer(self.data, f"<u{self.bits // 8}").reshape(shape)
+
+
+@functools.lru_cache(1)
+def jpeg_in_small(stream: bytes) -> NDArray[Any]:
+    """At 1/8 size, which reads the whole scan and skips nearly all other work.
+
+    That is still most of the time of reading a photograph, and two steps of reading need it.
+    """
+    from PIL import JpegImagePlugin
+
+    image = JpegImagePlugin.JpegImageFile(io.BytesIO(stream))
+    image.draft(None, (1, 1))
+    return np.asarray(image)

@@ -14,7 +14,7 @@ from PIL.ExifTags import Base as Tag
 from PIL.ImageFile import ImageFile
 
 from drivers.formats.pictures import jpeg
-from drivers.picture import Picture
+from drivers.picture import Picture, jpeg_in_small
 from drivers.reading import MAX_PAGE_PIXELS, Unreadable
 
 MAX_SIDE = 65535  # Rows and Columns are 16-bit numbers in DICOM
@@ -121,21 +121,12 @@ def _from_jpeg(image: ImageFile, data: bytes) -> Picture:
 
 
 def _runs_short(stream: bytes) -> bool:
-    """Whether the scan ends before the picture does, which libjpeg hides by filling in mid-grey.
-
-    Decoding the brightness alone at 1/8 size reads the whole scan and skips nearly all other work.
-    """
-
-    def reduced(data: bytes) -> Pixels:
-        image = JpegImagePlugin.JpegImageFile(io.BytesIO(data))
-        image.draft("L", (1, 1))
-        return np.asarray(image)
-
-    pixels = reduced(stream)
+    """Whether the scan ends before the picture does, which libjpeg hides by filling in mid-grey."""
+    pixels = jpeg_in_small(stream)
     if np.any(pixels[-1, -1] != 128):
         return False
     # The corner may really be grey. If so, the decoder has no use for more data.
-    return not np.array_equal(pixels, reduced(stream[:-2] + bytes(range(1, 255)) * 4 + stream[-2:]))
+    return not np.array_equal(pixels, jpeg_in_small(stream[:-2] + bytes(range(1, 255)) * 4 + stream[-2:]))
 
 
 def _from_page(image: ImageFile, page: int, data: bytes) -> Picture:
