@@ -56,7 +56,7 @@ class Api:
 
     @classmethod
     def of(cls, appliance):
-        return cls(appliance.url, accounts.add_token(appliance.site, COMMAND_LINE, "tests", "technician"))
+        return cls(appliance.url, accounts.add_token(appliance.site, COMMAND_LINE, "tests"))
 
     def get(self, path):
         return self._ask(path, None)
@@ -118,7 +118,7 @@ class Serve:
     def __init__(self, data, environment=None):
         self.data, self.log, self._environment = data, data.with_name(f"{data.name}.log"), environment
         with closing(Site.open(data)) as site:
-            token = accounts.add_token(site, COMMAND_LINE, "tests", "technician")
+            token = accounts.add_token(site, COMMAND_LINE, "tests")
             self.url = f"http://{site.settings.web.listen}"
         self.api = Api(self.url, token)
         self.process = None

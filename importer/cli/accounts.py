@@ -33,13 +33,12 @@ def register(app: typer.Typer) -> None:
 def token(
     name: Annotated[str, typer.Argument(metavar="NAME", help="Who holds it; the audit trail shows this.")],
     data: Data,
-    role: Role = RoleChoice.TECHNICIAN,
 ) -> None:
     """Print a new API token. It cannot be shown again."""
     from importer.workflow import accounts
 
     with calling.opened(data, create=True) as site:
-        output.say(accounts.add_token(site, COMMAND_LINE, name, role.value))
+        output.say(accounts.add_token(site, COMMAND_LINE, name))
 
 
 def add(name: UserName, data: Data, role: Role = RoleChoice.TECHNICIAN) -> None:

@@ -8,7 +8,7 @@ from importer.clinic.order import Order
 from importer.clinic.worklist import WorklistItem
 from importer.hl7 import parsing, writing
 from importer.hl7.writing import Field, segment, timestamp
-from importer.workflow import exams, orders, patients, studies
+from importer.workflow import orders, patients, studies
 from importer.workflow.site import Site
 
 _STUDY = ("113014", "DICOM Study", "DCM")
@@ -61,7 +61,7 @@ def _status(site: Site, exam: Exam, order: Order) -> tuple[str, list[Exam]]:
     its_own = [
         each
         for each in patients.exams_of(site, exam.patient)
-        if exams.counts(each) and any(orders.is_among(site, step, each.items) for step in steps)
+        if each.counts and any(orders.is_among(site, step, each.items) for step in steps)
     ]
     if not (completed := [each for each in its_own if each.status == "completed"]):
         return "IP" if any(each.status == "open" for each in its_own) else "DC", []

@@ -18,7 +18,6 @@ class User:
 class Token:
     id: int
     name: str
-    role: Role
     created_at: datetime
 
 
@@ -54,7 +53,8 @@ class Accounts:
     def session(self, hashed: str) -> tuple[User, float] | None:
         """The session's user, and when they last did something."""
         rows = self._db.rows(
-            "SELECT name, role, password_hash, seen_at FROM sessions JOIN users ON name = user WHERE hash = ?",
+            "SELECT name, role, password_hash, seen_at FROM sessions JOIN users ON name = user"
+            " WHERE hash = ?",
             hashed,
         )
         return (User(*rows[0][:3]), rows[0][3]) if rows else None
@@ -65,15 +65,15 @@ class Accounts:
     def end_sessions(self, before: float) -> None:
         self._db.run("DELETE FROM sessions WHERE seen_at < ?", before)
 
-    def add_token(self, name: str, role: Role, hashed: str, now: datetime) -> None:
+    def add_token(self, name: str, hashed: str, now: datetime) -> None:
         self._db.run(
-            "INSERT INTO tokens (name, role, hash, created_at) VALUES (?, ?, ?, ?)",
-            *(name, role, hashed, now.isoformat()),
+            "INSERT INTO tokens (name, hash, created_at) VALUES (?, ?, ?)",
+            *(name, hashed, now.isoformat()),
         )
 
     def _tokens(self, where: str, *values: object) -> list[Token]:
-        rows = self._db.rows(f"SELECT id, name, role, created_at FROM tokens WHERE {where}", *values)
-        return [Token(number, name, role, datetime.fromisoformat(at)) for number, name, role, at in rows]
+        rows = self._db.rows(f"SELECT id, name, created_at FROM tokens WHERE {where}", *values)
+        return [Token(number, name, datetime.fromisoformat(at)) for number, name, at in rows]
 
     def tokens(self) -> list[Token]:
         return self._tokens("1 ORDER BY id")

@@ -85,7 +85,7 @@ def _ended(exam: Exam) -> dict[str, Any]:
         "peers": [name for name, peer in site().settings.peers.items() if peer.stores],
         "wrong": wrong,
         "holders": _holders(wrong) if wrong else [],
-        "can_append": exams.counts(exam) and exam.instrument in site().settings.instruments,
+        "can_append": exam.counts and exam.instrument in site().settings.instruments,
     }
 
 

@@ -39,7 +39,7 @@ def start(instrument: str) -> ResponseReturnValue:
             if not forms.text("typed"):
                 raise
             error = str(problem)
-    context |= _offers(instrument, exam if not forms.text("typed") else None, capture, wrong)
+    context |= _offers(instrument, exam if not forms.text("typed") else None, capture)
     if exam:
         context |= {"doubts": doubts, "confirmation": forms.confirmation(exam.patient, doubts)}
     return render_template(
@@ -53,7 +53,7 @@ def _choice() -> exams.Choice:
         items=worklists.shown_items(site(), item_ids),
         patient=_typed_patient() if forms.text("typed") else None,
         append_to=forms.text("append") or None,
-        protocols=_protocols() if request.method == "POST" else None,
+        protocols=_protocols() if request.method == "POST" and not forms.text("correct") else None,
         eye=forms.eye(),
     )
 
@@ -85,16 +85,15 @@ def _proposal(
     return exam, doubts + (unscheduled.doubts(site(), instrument, exam.patient) if choice.patient else [])
 
 
-def _offers(
-    instrument: str, exam: Exam | None, capture: Capture | None, wrong: Exam | None
-) -> dict[str, Any]:
+def _offers(instrument: str, exam: Exam | None, capture: Capture | None) -> dict[str, Any]:
     items = exam.items if exam else ()
     today = worklists.today(site(), instrument).items
     steps = {item.step_key for item in items}
     others = [i for i in today if exam and i.patient.key == exam.patient.key and i.step_key not in steps]
     offered = protocols.on_offer(site(), instrument, items)
-    done = wrong.protocols if wrong else protocols.suggested(offered, [capture] if capture else [])
-    usual = [code for code in offered if code in done] or protocols.proposed(site(), instrument, items)
+    usual = protocols.suggested(offered, [capture] if capture else []) or protocols.proposed(
+        site(), instrument, items
+    )
     return {
         "rows": worklist.rows(items, today),
         "others": worklist.rows(others) if forms.text("item") else [],

@@ -16,7 +16,7 @@ from importer.network.peer import PeerError
 from importer.store.exams import Search
 from importer.web import forms, live
 from importer.web.access import actor, is_live, site
-from importer.workflow import exams, health, patients, worklists
+from importer.workflow import health, patients, worklists
 
 blueprint = Blueprint("worklist", __name__)
 
@@ -45,7 +45,7 @@ def rows(items: Sequence[WorklistItem], beside: Sequence[WorklistItem] = ()) -> 
         people[_name(item)].add(item.patient.key)
     found = site().store.exams.of_steps(item.step_key for item in items)
     counted = sorted(
-        (e for e in found if exams.counts(e)), key=lambda e: (e.status == "open", e.status == "completed")
+        (e for e in found if e.counts), key=lambda e: (e.status == "open", e.status == "completed")
     )
     latest = {item.step_key: exam for exam in counted for item in patients.current_exam(site(), exam).items}
     return [Row(item, latest.get(item.step_key), len(people[_name(item)]) > 1) for item in items]

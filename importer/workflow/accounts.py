@@ -73,12 +73,12 @@ def remove_user(site: Site, actor: Actor, name: str) -> None:
         site.audit(actor, "user", f"removed {user.name}")
 
 
-def add_token(site: Site, actor: Actor, name: str, role: Role) -> str:
+def add_token(site: Site, actor: Actor, name: str) -> str:
     """The token itself, which cannot be shown again."""
     token = secrets.token_hex(32)
     with site.store.transaction():
-        site.store.accounts.add_token(_checked_name(name), role, _hashed(token), site.clock.now())
-        site.audit(actor, "token", f"added {name} as {role}")
+        site.store.accounts.add_token(_checked_name(name), _hashed(token), site.clock.now())
+        site.audit(actor, "token", f"added {name}")
     return token
 
 
@@ -91,7 +91,7 @@ def remove_token(site: Site, actor: Actor, token_id: int) -> None:
 
 def token_holder(site: Site, token: str, address: str) -> Actor | None:
     found = site.store.accounts.token(_hashed(token))
-    return Actor(found.name, found.role, address) if found else None
+    return Actor(found.name, address=address) if found else None
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from drivers.reading import Eye
 from importer.clinic import rules
 from importer.clinic.actor import Actor
 from importer.clinic.capture import DicomObject
-from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY
+from importer.clinic.codes import DISCONTINUATION_REASONS
 from importer.clinic.exam import Exam, Study, new_uid, study_for
 from importer.clinic.patient import Patient
 from importer.clinic.rules import Invalid, Refused
@@ -47,7 +47,7 @@ def compose(site: Site, instrument: str, choice: Choice, operator: str) -> Exam:
         raise Invalid("Choose either worklist items or an unscheduled patient.")
     if choice.append_to:
         first = site.exam(choice.append_to)
-        if not counts(first):
+        if not first.counts:
             raise Refused("That exam was for the wrong patient, so nothing can be added to it.")
         first = patients.current_exam(site, first)
         items, patient, study = first.items, first.patient, first.study
@@ -69,11 +69,6 @@ def compose(site: Site, instrument: str, choice: Choice, operator: str) -> Exam:
     )
 
 
-def counts(exam: Exam) -> bool:
-    """False for an exam that was opened for the wrong patient."""
-    return not exam.corrected_by and not (exam.reason and exam.reason.code == WRONG_WORKLIST_ENTRY)
-
-
 def _earlier_study(site: Site, items: tuple[WorklistItem, ...], patient: Patient) -> Study | None:
     """The append case: later exams of a study repeat the values of its first."""
     steps, uids = {item.step_key for item in items}, {item.study_uid for item in items}
@@ -81,7 +76,7 @@ def _earlier_study(site: Site, items: tuple[WorklistItem, ...], patient: Patient
     earlier = [each for each in of_steps if {item.step_key for item in each.items} == steps]
     if len(uids) == 1 and (uid := uids.pop()):
         earlier = site.store.exams.of_study(uid)
-    return next((e.study for e in earlier if patients.same(site, e.patient, patient) and counts(e)), None)
+    return next((e.study for e in earlier if patients.same(site, e.patient, patient) and e.counts), None)
 
 
 def start(site: Site, actor: Actor, instrument: str, choice: Choice) -> Exam:

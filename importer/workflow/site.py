@@ -158,6 +158,6 @@ class Site:
         if message is None:
             if self.faults.pop((subject, activity), None):
                 log.info("%s, %s: works again.", subject, activity)
-        elif self.faults.get((subject, activity)) != message:
+        elif self.faults.get((subject, activity)) != message and not self.stopping.is_set():
             self.faults[subject, activity] = message
             log.warning("%s, %s: %s", subject, activity, message)

@@ -4,7 +4,6 @@ import socket
 from collections.abc import Iterable
 
 from importer.clinic.exam import Exam
-from importer.workflow import exams
 from importer.workflow.site import Site
 
 LINK_PATH = "/IHERetrieveDICOMInfo"
@@ -12,7 +11,7 @@ LINK_PATH = "/IHERetrieveDICOMInfo"
 
 def has_results(site: Site, exam: Exam) -> bool:
     """False for an open or discontinued exam, and for one that was filed under the wrong patient."""
-    if exam.status != "completed" or not exams.counts(exam):
+    if exam.status != "completed" or not exam.counts:
         return False
     return any(each.state == "released" for each in site.store.objects.of_exam(exam.id))
 

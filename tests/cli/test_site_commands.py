@@ -32,12 +32,11 @@ def signs_in(data, name, password):
         return accounts.check_password(site, name, password, "") is not None
 
 
-@pytest.mark.parametrize(("asked", "role"), [((), "technician"), (("--role", "admin"), "admin")])
-def test_token_prints_only_a_token_even_before_the_first_serve(run, data, asked, role):
-    done = run("token", "record system", *asked)
+def test_token_prints_only_a_token_even_before_the_first_serve(run, data):
+    done = run("token", "record system")
     with closing(Site.open(data)) as site:
         holder = accounts.token_holder(site, done.out.removesuffix("\n"), "")
-    assert (holder.name, holder.role, done.err) == ("record system", role, "")
+    assert (holder.name, holder.role, done.err) == ("record system", "technician", "")
 
 
 def test_users_are_managed_from_a_pipe(run, data):

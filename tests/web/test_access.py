@@ -85,7 +85,7 @@ def test_every_form_needs_its_csrf_token(site, app):
 
 
 def test_a_session_opens_no_api_and_a_token_no_page(site, app):
-    bearer = {"Authorization": f"Bearer {accounts.add_token(site, COMMAND_LINE, 'script', 'admin')}"}
+    bearer = {"Authorization": f"Bearer {accounts.add_token(site, COMMAND_LINE, 'script')}"}
     assert signed_in(site, app).get("/api/v1/inbox").status_code == 401
     assert app.test_client().get("/api/v1/inbox", headers=bearer).status_code == 200
     assert app.test_client().get("/inbox", headers=bearer).status_code == 302
@@ -99,7 +99,7 @@ def test_pages_are_not_cached_and_run_only_our_scripts(site, app):
 
 def test_secrets_are_kept_only_as_hashes(site, app):
     signed_in(site, app)
-    token = accounts.add_token(site, COMMAND_LINE, "script", "technician")
+    token = accounts.add_token(site, COMMAND_LINE, "script")
     stored = b"".join(path.read_bytes() for path in site.store.root.glob("importer.db*"))
     assert b"script" in stored and PASSWORD.encode() not in stored and token.encode() not in stored
 

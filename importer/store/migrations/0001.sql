@@ -16,7 +16,6 @@ CREATE TABLE sessions (
 CREATE TABLE tokens (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     name TEXT NOT NULL,
-    role TEXT NOT NULL,
     hash TEXT NOT NULL UNIQUE,
     created_at TEXT NOT NULL
 );
@@ -59,6 +58,7 @@ CREATE INDEX exams_by_instrument ON exams (instrument, day);
 CREATE INDEX exams_by_status ON exams (status, day);
 CREATE TABLE exam_steps (step_key TEXT, exam INTEGER REFERENCES exams, PRIMARY KEY (step_key, exam)) WITHOUT ROWID;
 CREATE TABLE exam_words (word TEXT, exam INTEGER REFERENCES exams, PRIMARY KEY (word, exam)) WITHOUT ROWID;
+CREATE INDEX exam_words_by_exam ON exam_words (exam, word);
 
 CREATE TABLE captures (
     seq INTEGER PRIMARY KEY,

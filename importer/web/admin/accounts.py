@@ -62,7 +62,7 @@ def add_token() -> str:
         # Also keeps a reload of this page from making a second one.
         if any(token.name == name for token in site().store.accounts.tokens()):
             raise Refused(f'There is already a token "{name}". Choose another name, or revoke that one.')
-        token = accounts.add_token(site(), actor(), name, _role())
+        token = accounts.add_token(site(), actor(), name)
     return tokens(token)
 
 

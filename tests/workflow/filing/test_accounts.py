@@ -19,7 +19,7 @@ def test_secrets_work_and_are_not_stored(desk, user):
     assert accounts.check_password(site, PASSWORD, "typed in the wrong box", "") is None
     session, token = (
         accounts.open_session(site, user, ""),
-        accounts.add_token(site, COMMAND_LINE, "emr", "technician"),
+        accounts.add_token(site, COMMAND_LINE, "emr"),
     )
     assert accounts.token_holder(site, token, "::1") == Actor("emr", "technician", "::1")
     stored = b"".join(path.read_bytes() for path in desk.data.glob("importer.db*"))

@@ -38,7 +38,7 @@ def test_a_restore_brings_back_everything(bench, spare, tmp_path):
         peers={"pacs": NOBODY | {"roles": ["archive", "mpps"], "ca": "tls/ca.pem"}},
         dicom={"ca": "/nowhere/ca.pem"},
     )
-    token = accounts.add_token(bench.site, COMMAND_LINE, "emr", "technician")
+    token = accounts.add_token(bench.site, COMMAND_LINE, "emr")
     correction.correct(bench.site, COMMAND_LINE, bench.exam().id, exams.Choice(patient=BOB))
     bench.arrive()
     left_open = bench.start()

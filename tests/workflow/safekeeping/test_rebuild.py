@@ -55,7 +55,7 @@ def test_the_files_alone_give_every_ended_exam_and_every_capture(bench):
 
 def test_what_a_damaged_database_still_holds_is_kept_and_so_is_the_database(bench):
     bench.configure(peers=PEERS).exam()
-    accounts.add_token(bench.site, COMMAND_LINE, "emr", "technician")
+    accounts.add_token(bench.site, COMMAND_LINE, "emr")
     inbox.dismiss(bench.site, COMMAND_LINE, bench.arrive().id)
     left_open = bench.start()
     bench.arrive()
@@ -164,7 +164,7 @@ def test_a_backups_database_gives_the_tokens_but_sends_nothing_withdrawn_since(b
     exports = tmp_path / "exports"
     wrong = bench.configure(peers=PEERS, instruments={"lens": on_folder(exports, "LEN")}).exam()
     bench.store.ledger("lens", exports).remember([])
-    token = accounts.add_token(bench.site, COMMAND_LINE, "emr", "technician")
+    token = accounts.add_token(bench.site, COMMAND_LINE, "emr")
     bench.back_up(tmp_path / "backup")
     right = correction.correct(bench.site, COMMAND_LINE, wrong.id, exams.Choice(patient=BOB))
     (exports / "since.xml").write_bytes(since := bench.result())
