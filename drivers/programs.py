@@ -66,7 +66,7 @@ def run(
             raise Unreadable(
                 f"{program.name} could not be started: {error.strerror}. Install {program.install} again."
             ) from None
-        _limit(process.pid, seconds, megabytes)
+        limit(process.pid, seconds, megabytes)
         status = _wait(program, process, data, seconds)
         if check and status:
             raise failure(program, status)
@@ -98,7 +98,7 @@ def _said(file: IO[bytes]) -> bytes:
     return file.read()
 
 
-def _limit(pid: int, seconds: float, megabytes: int) -> None:
+def limit(pid: int, seconds: float, megabytes: int) -> None:
     """Set from outside, because code between fork and exec is unsafe in a process with threads."""
     if sys.platform == "linux":
         import resource

@@ -68,7 +68,7 @@ def is_complete(data: bytes, options: Options) -> bool:
 
 def read(source: Source, options: Options | None = None) -> Reading:
     """Read a capture, with whatever its pages and its name say about the patient and the eye."""
-    from drivers.formats import page_facts
+    from drivers.formats import page_facts, safe_xml
 
     options = options or Options()
     if not source.data:
@@ -80,7 +80,10 @@ def read(source: Source, options: Options | None = None) -> Reading:
         raise Unreadable(
             "The file is of no known format. Set the instrument to export PDF, a picture, XML or text."
         )
-    return page_facts.add_to(found.read(source, options), source, options)
+    reading = found.read(source, options)
+    warnings = (*reading.warnings, *safe_xml.encoding_warnings(source.data, options.encoding))
+    reading = dataclasses.replace(reading, warnings=tuple(dict.fromkeys(warnings)))
+    return page_facts.add_to(reading, source, options)
 
 
 def combine(described: Reading, sidecar: Reading) -> Reading:

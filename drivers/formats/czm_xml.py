@@ -58,7 +58,6 @@ def read(source: Source, options: Options) -> Reading:
     field = replace(field, **indices)
     parts = ("family_name", "given_name", "middle_name", "name_prefix", "name_suffix")
     name = exports.person_name(text(f"patients_name/{part}") for part in parts)
-    warnings += exports.encoding_warnings(source.data, options)
     stated = {
         "birth date": (written_dates[0], born),
         "eye": (text("laterality"), eye),

@@ -47,7 +47,6 @@ def read(source: Source, options: Options) -> Reading:
     (born, tested), warnings = dates.read(written_dates, options.date_order)
     field = _summary(root, tested)
     field = replace(field, points=_points(root, field.eye))
-    warnings += exports.encoding_warnings(source.data, options)
     stated = {
         "birth date": (written_dates[0], born),
         "eye": (text("SITE"), field.eye),

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from drivers.formats.decoding import decode_text, peek
+from drivers.formats.decoding import code_page_warnings, decode_text, peek
 from drivers.reading import Unreadable
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
@@ -21,10 +21,17 @@ _BEGINNING = re.compile(rf"(?=\s*<)(?:{_ASIDE})*+(?:<\?.*|<!-.*|<!?[\w.:-]*)?", 
 
 def parse_xml(data: bytes, encoding: str | None = None) -> Element:
     """The root element. `encoding` is for a file that declares none, or a Unicode form that it is not in."""
+    return parse_text(decode_text(data, _declared_code_page(data) or encoding))
+
+
+def _declared_code_page(data: bytes) -> str | None:
     declared = _ENCODING.match(peek(data))
-    if declared and not declared[1].lower().startswith(("utf", "ucs", "unicode")):
-        encoding = declared[1]
-    return parse_text(decode_text(data, encoding))
+    return declared[1] if declared and not declared[1].lower().startswith(("utf", "ucs", "unicode")) else None
+
+
+def encoding_warnings(data: bytes, encoding: str | None) -> tuple[str, ...]:
+    """For XML that is not in the Unicode form that it promises, and whose names may be garbled."""
+    return code_page_warnings(data, _declared_code_page(data) or encoding) if root_name(data) else ()
 
 
 def parse_text(text: str) -> Element:

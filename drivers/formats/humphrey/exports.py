@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
-from drivers.formats import decoding, safe_xml
+from drivers.formats import safe_xml
 from drivers.options import Options
 
 
@@ -14,12 +14,6 @@ def parse(data: bytes, options: Options) -> Element:
     for element in root.iter():
         element.tag = safe_xml.local_name(element)
     return root
-
-
-def encoding_warnings(data: bytes, options: Options) -> tuple[str, ...]:
-    """For a file that is not in the Unicode form that XML promises, whose names may be garbled."""
-    declares_code_page = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)""", data, re.IGNORECASE)
-    return () if declares_code_page else decoding.code_page_warnings(data, options.encoding)
 
 
 def text(parent: Element, path: str) -> str:

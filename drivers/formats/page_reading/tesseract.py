@@ -56,7 +56,7 @@ def started() -> Iterator[Reader]:
                 env={**os.environ, "OMP_THREAD_LIMIT": "1"},
             ) as process,
         ):
-            programs._limit(process.pid, SECONDS, MEGABYTES)
+            programs.limit(process.pid, SECONDS, MEGABYTES)
             timer = threading.Timer(SECONDS, process.kill)
             timer.start()
             try:

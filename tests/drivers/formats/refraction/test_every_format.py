@@ -118,3 +118,10 @@ def test_a_damaged_export_gives_a_reading_or_a_clear_error(export, rng):
             b"09 .-+RLE@\r\x01\x02\x17\xb2\0", k=rng.randint(0, 3)
         )
     reads_or_refuses(bytes(data))
+
+
+@pytest.mark.parametrize("text", [text for _, text in EXPORTS.values() if text.lstrip().startswith("<")])
+def test_xml_with_a_byte_that_is_not_utf_8_says_that_letters_may_be_wrong(text):
+    text = re.sub(r"<\?xml .*?\?>", "", text)
+    reading = formats.read(Source(b"<!-- \xe9 -->" + text.encode()))
+    assert sum("code page" in warning for warning in reading.warnings) == 1
