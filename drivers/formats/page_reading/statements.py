@@ -1,7 +1,6 @@
 """What each page of a reading states, from its text wherever it has some, else from its pixels."""
 
 import functools
-import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from drivers.formats.humphrey import header, plots, terms
 from drivers.formats.page_reading import patterns, text_layer
 from drivers.formats.page_reading.pieces import text_of
 from drivers.options import Options
-from drivers.picture import Picture
+from drivers.picture import Picture, jpeg_in_small
 from drivers.reading import Claim, Reading, Unreadable
 from drivers.visual_field import VisualField
 
@@ -126,14 +125,7 @@ def _may_be_print(picture: Picture) -> bool:
     """Mostly blank paper, judged from a few samples. A JPEG is decoded at an eighth of its size."""
     if min(picture.width, picture.height) < 200:
         return False
-    if picture.is_jpeg:
-        from PIL import JpegImagePlugin
-
-        image = JpegImagePlugin.JpegImageFile(io.BytesIO(picture.data))
-        image.draft(None, (1, 1))
-        pixels = np.asarray(image)
-    else:
-        pixels = picture.array()
+    pixels = jpeg_in_small(picture.data) if picture.is_jpeg else picture.array()
     step = max(max(pixels.shape[:2]) // 150, 1)
     samples = np.atleast_3d(pixels[::step, ::step]).min(axis=2) >> (picture.bits - 8)
     paper = int(np.percentile(samples, 75))
