@@ -14,6 +14,8 @@ from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
 
+from pynetdicom.fsm import InvalidEventError
+
 from tests.clinic_setup import ApiError, peer_table, write_settings
 from tests.faults import invariants
 from tests.faults.disk import Disk
@@ -219,7 +221,14 @@ class Clinic:
         assert api.post(f"/exams/{exam['id']}/finish")["objects"]
 
 
+def _report_thread_fault(fault):
+    """A scripted peer that aborts, and then sends the report that it owed, trips its own state machine."""
+    if fault.exc_type is not InvalidEventError:
+        threading.__excepthook__(fault)
+
+
 def main(folder, rounds, seed):
+    threading.excepthook = _report_thread_fault
     clinic = Clinic(folder)
     try:
         clinic.service.start()  # the export folder is watched from here on
