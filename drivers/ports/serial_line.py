@@ -101,7 +101,7 @@ class SerialPort:
 
     def _attend(self, link: Link) -> None:
         with self._lock:
-            self._link, self._empty_at, self._fault = link, None, None
+            self._link, self._fault, last_empty = link, None, self._empty_at
         self._tried.set()
         fresh_from = time.monotonic() + _STALE_SECONDS
         fault: str | None = BROKEN_OFF
@@ -109,7 +109,7 @@ class SerialPort:
             while not (link.error or self._stopping.is_set()):
                 link.wait(_PAUSE_SECONDS / 2 if self._bytes.data or self._asked else _IDLE_SECONDS)
                 self._read(link)
-                if self._empty_at is not None or time.monotonic() > fresh_from:
+                if self._empty_at != last_empty or time.monotonic() > fresh_from:
                     self.look()
                 self._answer(link)
                 if self._bytes.data and not link.has_input():
@@ -118,6 +118,9 @@ class SerialPort:
         finally:
             with self._lock:
                 self._link = None
+                # What waits for the next opening is no older than this break, if that was noticed at once.
+                if self._bytes.data or self._asked or not link.broke_just_now:
+                    self._empty_at = None
                 self._cut(Quiet.SILENCE, fault)
                 self._asked, self._answers = (), []
             link.close()

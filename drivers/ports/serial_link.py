@@ -69,6 +69,11 @@ class Link:
         """Whether a device server hung up, which pyserial tells from a break only in its message."""
         return "socket disconnected" in str(self.error)
 
+    @property
+    def broke_just_now(self) -> bool:
+        """A network connection that was not hung up may have been dead for a long time."""
+        return self.closed_in_order or not hasattr(self._line, "_socket")
+
     def wait(self, timeout: float) -> None:
         if self._descriptor is not None:
             readable(self._descriptor, timeout)

@@ -35,7 +35,7 @@ def why_not_taken(began: float | None, opened: float | None, idle: bool) -> str 
     if opened is None:
         return "No exam was open when it arrived."
     if began is None:
-        return "It was already there when the folder was looked at, so nothing tells whose it is."
+        return "It may have been waiting since before the exam was started, so nothing tells whose it is."
     if began < opened:
         return "It began to arrive before the exam was started."
     if idle:

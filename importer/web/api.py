@@ -104,6 +104,7 @@ def worklist() -> Json:
 @blueprint.post("/exams")
 def start() -> ResponseReturnValue:
     body = _body(_Start)
+    site().instrument(body.instrument)
     choice = exams.Choice(
         items=worklists.shown_items(site(), body.items or ()),
         patient=_patient(body.patient) if body.patient else None,

@@ -165,9 +165,10 @@ def _await_arrivals(site: Site, exam: Exam) -> None:
         return
     began, opened = time.monotonic(), site.opened.get(exam.id, float("-inf"))
     ports, page = site.ports.get(exam.instrument, {}).values(), site.signals.page(exam.instrument)
-    while (
-        any(port.arriving(opened) for port in ports) and time.monotonic() - began < _WAIT_FOR_ARRIVAL_SECONDS
-    ):
+    for port in ports:
+        port.look()
+    patience = _WAIT_FOR_ARRIVAL_SECONDS + site.instrument_or_removed(exam.instrument).settle_seconds
+    while any(port.arriving(opened) for port in ports) and time.monotonic() - began < patience:
         page.wait(page.version, 0.05)
     while site.store.captures.unread_count(exam.instrument, exam.id):
         if time.monotonic() - began > _WAIT_FOR_READING_SECONDS:

@@ -41,9 +41,9 @@ def on_offer(site: Site, instrument: str, items: Sequence[WorklistItem]) -> tupl
 
 
 def proposed(site: Site, instrument: str, items: Sequence[WorklistItem]) -> tuple[Code, ...]:
-    """The scheduled ones, or else the table's default."""
-    defaults = (each.code for each in table(site, instrument) if each.default and not each.retired)
-    return scheduled(items) or tuple(defaults)
+    """The scheduled ones, or else the table's defaults, or its only entry."""
+    in_use = [each for each in table(site, instrument) if not each.retired]
+    return scheduled(items) or tuple(each.code for each in in_use if each.default or len(in_use) == 1)
 
 
 def chosen(offered: Sequence[Code], keys: Sequence[tuple[str, str]]) -> tuple[Code, ...]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from drivers.reading import Unreadable
 from importer.clinic.capture import Capture
-from importer.workflow import auto_match, pairing, placing, readings
+from importer.workflow import auto_match, growth, pairing, placing, readings
 from importer.workflow.sandbox import Stopping
 from importer.workflow.site import Site
 
@@ -21,6 +21,7 @@ def sort(site: Site, capture: Capture) -> None:
             placing.to_inbox(site, replace(capture, summary=None), "unreadable", str(error))
         return
     capture = replace(capture, summary=summary)
+    growth.retire_beginning(site, capture)
     if not _place_with_partner(site, capture):
         _place(site, capture, packed)
 
@@ -52,7 +53,8 @@ def _place(site: Site, capture: Capture, packed: bytes) -> None:
         elif exam:
             placing.to_inbox(site, capture, "unassigned", "The exam ended before it had been read.")
         elif not auto_match.file(site, capture, items):
-            placing.to_inbox(site, capture, "unassigned", capture.reason)
+            declined = " It does not name exactly one of today's patients beyond doubt." if items else ""
+            placing.to_inbox(site, capture, "unassigned", capture.reason + declined)
 
 
 class Sorter:

@@ -87,7 +87,7 @@ def today(site: Site, instrument: str, patience: float = 0) -> Listing:
     def behind(since: float) -> list[str]:
         return [peer for peer in peers if _last(site, instrument, peer)[2] < since]
 
-    if behind(asked - (0.5 if patience else 5)):
+    if behind(asked if patience else asked - 5):
         site.refresh_worklist(instrument)
         while time.monotonic() < asked + patience and any(
             (p, "worklist") not in site.faults for p in behind(asked)

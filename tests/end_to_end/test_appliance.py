@@ -109,3 +109,13 @@ def test_timed_work_goes_on_after_the_clock_is_set_back(tmp_path, monkeypatch):
         wall = time.time
         monkeypatch.setattr(time, "time", lambda: wall() - 3600)
         assert until(lambda: runs, timeout=45)  # the job's own turn would come after 60 seconds
+
+
+def test_finish_straight_after_an_export_waits_for_it(tmp_path):
+    exports = tmp_path / "exports"
+    with Appliance(write_settings(tmp_path / "data", instruments={"text": on_folder(exports)})) as appliance:
+        api = Api.of(appliance)
+        for number in range(4):
+            exam = api.post("/exams", instrument="text", patient=WALK_IN)
+            (exports / "out.txt").write_text(f"Pressure {number}\n")
+            assert len(api.post(f"/exams/{exam['id']}/finish")["objects"]) == 1

@@ -10,15 +10,17 @@ from pathlib import Path
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture, DicomObject, StoredFile
 from importer.clinic.rules import Refused
+from importer.config.settings import Settings
 from importer.store import copying, layout, records
 from importer.store.backup_folder import SETTINGS, BackupFolder, DamagedManifest, Manifest
 from importer.store.files import make_folder
 from importer.store.folder import DATABASE_NAME, Store, write_text
 from importer.store.inventory import Inventory, arrival
-from importer.workflow.safekeeping import damage, rebuild
+from importer.workflow.safekeeping import damage, destination, rebuild
 from importer.workflow.safekeeping.backup import LAST_BACKUP, LINEAGE
 from importer.workflow.safekeeping.damage import Findings
 from importer.workflow.safekeeping.progress import Progress
+from importer.workflow.site import Site
 
 
 @dataclass
@@ -50,6 +52,7 @@ def run(source: Path, data: Path, actor: Actor, now: datetime, progress: Progres
             result.exams = Inventory(store.db).count("exams")
             result.owed = sum(each.queued + each.failed for each in store.outbox.backlogs().values())
             store.set_fact(LINEAGE, secrets.token_hex(8))
+            destination.remember(Site(Settings(), store), backup)  # for `verify` to mend from
             if result.as_of:
                 store.set_fact(LAST_BACKUP, result.as_of.isoformat(timespec="seconds"))
             store.audit.add(now, actor, "restore", f"from {backup.root}", None, "")

@@ -1,5 +1,6 @@
 import os
 import socket
+import struct
 import termios
 import threading
 import time
@@ -187,3 +188,20 @@ def test_rfc2217_sets_the_far_line_and_loses_nothing_at_a_close(attach, server, 
     opened.set()
     assert store.wait_for(1)[0].data == RT
     assert (far.baudrate, far.bytesize, far.parity, far.stopbits, far.dtr) == (2400, 7, "E", 2, False)
+
+
+@pytest.mark.parametrize("reset", [False, True], ids=["hung up", "broken"])
+def test_what_comes_at_a_reconnection_is_dated_only_if_the_break_was_seen_at_once(
+    attach, server, store, reset
+):
+    port = attach(f"socket://127.0.0.1:{server.getsockname()[1]}")
+    with server.accept()[0] as link:
+        exam_opened = time.monotonic()
+        port.look()
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", reset, 0))
+    until(lambda: port.fault)
+    opened_during_the_outage = time.monotonic()
+    with server.accept()[0] as link:
+        link.sendall(RT)
+        [arrival] = store.wait_for(1)
+    assert arrival.began is None if reset else exam_opened <= arrival.began < opened_during_the_outage

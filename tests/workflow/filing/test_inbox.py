@@ -148,3 +148,14 @@ def test_a_typed_id_is_held_against_todays_patients(desk, typed, doubt):
     desk.schedule(item(ANNA))
     found = unscheduled.doubts(desk.site, "perimeter", typed)
     assert [each.startswith(doubt) for each in found] == ([True] if doubt else [])
+
+
+@pytest.mark.parametrize("whole", [b"R: -1.25 -0.50 x 90\n", picture(7)], ids=["text", "picture"])
+def test_a_file_taken_during_its_writers_pause_gives_way_to_the_whole_one(desk, whole):
+    exam = desk.start(item(ANNA))
+    other = desk.arrive("other", whole[:-2] + b"\n" if whole.startswith(b"R") else picture(8))
+    beginning = desk.arrive("export", whole[:18])
+    kept = desk.arrive("export", whole)
+    assert [each.capture_id for each in desk.objects(exam)] == [other.id, kept.id]
+    assert (desk.again(beginning).state, desk.store.captures.inbox()) == ("dismissed", [])
+    assert desk.store.files.read(beginning.file) == whole[:18]

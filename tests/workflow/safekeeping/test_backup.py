@@ -55,6 +55,8 @@ def test_a_restore_brings_back_everything(bench, spare, tmp_path):
     for name in ("importer.toml", "tls/ca.pem"):
         assert (spare.data / name).read_bytes() == (bench.data / name).read_bytes()
     assert len(spare.objects(spare.finish(left_open))) == 2
+    spoil(spare.paths(left_open)[0])
+    assert spare.verify().mended.count == 1
     spare.assert_whole()
     for folder in (tmp_path / "backup", spare.data):
         assert [path for path in folder.rglob("*") if path.stat().st_mode & 0o077] == []
