@@ -45,6 +45,10 @@ class Summary:
     def stated_eyes(self) -> frozenset[Eye]:
         return frozenset(claim.eye for claim in self.claims if claim.eye)
 
+    @property
+    def eye_can_be_switched(self) -> bool:
+        return not (self.eye_is_fixed and len(self.stated_eyes) == 1)
+
 
 @dataclass(frozen=True)
 class StoredFile:

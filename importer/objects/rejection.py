@@ -14,10 +14,11 @@ from importer.objects.pixel_data import IMAGE_CLASSES
 from importer.objects.values import code_item, da, item, reference_item, tm
 
 SOP_CLASS = KeyObjectSelectionDocumentStorage
-TITLE = Code("DCM", "113038", "Incorrect Modality Worklist Entry")
+WRONG_ENTRY = Code("DCM", "113038", "Incorrect Modality Worklist Entry")
+UNSAFE = Code("DCM", "113037", "Rejected for Patient Safety Reasons")
 
 
-def build(rejected: Sequence[Reference], context: Context) -> Dataset:
+def build(rejected: Sequence[Reference], context: Context, title: Code = WRONG_ENTRY) -> Dataset:
     """`context.exam` is the wrong exam, whose study holds the objects; `acquired_at` dates the note."""
     if not rejected:
         raise CannotBuild("The exam has no objects to reject.")
@@ -36,7 +37,7 @@ def build(rejected: Sequence[Reference], context: Context) -> Dataset:
             ContentTime=tm(context.acquired_at),
             CurrentRequestedProcedureEvidenceSequence=[evidence],
             ValueType="CONTAINER",
-            ConceptNameCodeSequence=[code_item(TITLE)],
+            ConceptNameCodeSequence=[code_item(title)],
             ContinuityOfContent="SEPARATE",
             ContentTemplateSequence=[item(MappingResource="DCMR", TemplateIdentifier="2010")],
             ContentSequence=[_content(reference) for reference in rejected],

@@ -49,10 +49,13 @@ def _open(exam: Exam) -> dict[str, Any]:
         dict.fromkeys((*protocols.on_offer(site(), exam.instrument, exam.items), *exam.protocols))
     )
     photographs = [each for each in objects if review.is_photograph(each)]
+    eyes = {each.id: rules.eye_of(each, exam, settings.laterality) for each in captures}
+    needing = (each.capture_id or "" for each in objects if each.part.needs_eye and not each.rejected)
     return {
         "captures": captures,
         "objects": objects,
-        "eyes": {each.id: rules.eye_of(each, exam, settings.laterality) for each in captures},
+        "eyes": eyes,
+        "eyeless": [each for each in dict.fromkeys(needing) if each in eyes and not eyes[each]],
         "reading": reading,
         "kept_out": [each for each in waiting if each.arrived_in == exam.id],
         "waiting": [each for each in waiting if each.arrived_in != exam.id and each.state != "unreadable"],
@@ -60,7 +63,7 @@ def _open(exam: Exam) -> dict[str, Any]:
         "faults": worklist.instrument_faults(exam.instrument),
         "offered": offered,
         "suggested": protocols.suggested(offered, captures),
-        "has_key_peers": bool(site().settings.peers_with("key-objects")),
+        "key_peers": site().settings.peers_with("key-objects"),
         "photographs": photographs,
         "is_camera": bool(photographs) or settings.modality == "OP" or settings.store_as == "photo",
         "positions": review.positions(site(), exam.instrument),
@@ -84,6 +87,8 @@ def _ended(exam: Exam) -> dict[str, Any]:
         "can_retry": any(deliveries.tell(message).can_retry for message in messages),
         "peers": [name for name, peer in site().settings.peers.items() if peer.stores],
         "wrong": wrong,
+        "was_another": wrong
+        and not patients.same(site(), wrong.patient, site().exam(wrong.corrected_by or "").patient),
         "holders": _holders(wrong) if wrong else [],
         "can_append": exam.counts and exam.instrument in site().settings.instruments,
     }
@@ -100,21 +105,23 @@ def finish(exam_id: str) -> ResponseReturnValue:
     exam = site().exam(exam_id)
     seen = request.form.getlist("seen")
     # Finish comes up where Start was, so the second half of a slow double click lands on it.
-    if exam.status == "open" and not (seen or forms.text("empty") or idleness.is_idle(site(), exam)):
+    if exam.status == "open" and not (seen or forms.text("empty")):
         raise rules.Refused(_NOTHING_SEEN)
     if exam.status != "completed":
         exam = exams.finish(site(), actor(), exam_id, seen=seen)
-    flash(f"Finished: {exam.patient.display_name}.", "good")
+    flash(f"Finished: {_named(exam)}.", "good")
     return _to_worklist(exam)
 
 
 @blueprint.post("/discontinue")
 def discontinue(exam_id: str) -> ResponseReturnValue:
     exam = exams.discontinue(site(), actor(), exam_id, forms.text("reason"))
-    flash(
-        f"Discontinued: {exam.patient.display_name}. Nothing was sent; any results are in the inbox.", "good"
-    )
+    flash(f"Discontinued: {_named(exam)}. Nothing was sent; any results are in the inbox.", "good")
     return _to_worklist(exam)
+
+
+def _named(exam: Exam) -> str:
+    return f"{exam.patient.display_name}, ID {exam.patient.id}"
 
 
 def _to_worklist(exam: Exam) -> ResponseReturnValue:
@@ -136,9 +143,27 @@ def send(exam_id: str) -> ResponseReturnValue:
     return to_exam(exam_id)
 
 
-@blueprint.get("/correct")
+@blueprint.route("/correct", methods=["GET", "POST"])
 def correct(exam_id: str) -> ResponseReturnValue:
+    """The first step to the right patient, or the only one to the right eye."""
     exam = site().exam(exam_id)
     if exam.status != "completed" or exam.corrected_by:
-        return to_exam(exam_id)
-    return render_template("correct.html", exam=exam, instrument=exam.instrument, holders=_holders(exam))
+        return to_exam(exam.corrected_by or exam_id)
+    sent = {
+        each.capture_id: each.eye
+        for each in site().store.objects.of_exam(exam_id)
+        if each.state == "released"
+    }
+    captures = [each for each in site().store.captures.of_exam(exam_id) if each.id in sent]
+    if request.method == "POST":
+        eyes = {each.id: eye for each in captures if (eye := forms.eye(f"eye-{each.id}"))}
+        return to_exam(correction.correct_eyes(site(), actor(), exam_id, eyes).id)
+    return render_template(
+        "correct.html",
+        exam=exam,
+        instrument=exam.instrument,
+        holders=_holders(exam),
+        filed=[
+            (each, sent[each.id]) for each in captures if each.summary and each.summary.eye_can_be_switched
+        ],
+    )

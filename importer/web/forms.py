@@ -24,9 +24,9 @@ def day(name: str) -> date | None:
     return dates.parse_date(text(name)) if text(name) else None
 
 
-def eye() -> Eye | None:
-    found = next((each for each in EYE_NAMES if each == text("eye")), None)
-    if text("eye") and not found:
+def eye(name: str = "eye") -> Eye | None:
+    found = next((each for each in EYE_NAMES if each == text(name)), None)
+    if text(name) and not found:
         raise Invalid("The eye must be right, left or both.")
     return found
 

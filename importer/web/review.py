@@ -21,11 +21,12 @@ def _done(exam_id: str) -> ResponseReturnValue:
     return ("", 204) if is_scripted() else to_exam(exam_id)
 
 
-@blueprint.post("/captures/<capture_id>/eye")
-def eye(exam_id: str, capture_id: str) -> ResponseReturnValue:
+@blueprint.post("/eye")
+def eye(exam_id: str) -> ResponseReturnValue:
     if (chosen := forms.eye()) is None:
         raise Invalid("Choose an eye.")
-    review.set_eye(site(), actor(), exam_id, capture_id, chosen)
+    for capture_id in request.args.getlist("capture"):
+        review.set_eye(site(), actor(), exam_id, capture_id, chosen)
     return _done(exam_id)
 
 

@@ -76,6 +76,12 @@ def _enter(user: User) -> ResponseReturnValue:
     return redirect(back if re.fullmatch(r"/(?![/\\])[^\x00-\x20\x7f]*", back) else "/")
 
 
+@blueprint.get("/signed-in")
+def still_signed_in() -> ResponseReturnValue:
+    """A page that does not update itself asks this, so as to leave the screen when its session ends."""
+    return "", 204
+
+
 @blueprint.post("/sign-out")
 def sign_out() -> ResponseReturnValue:
     ended = current_user.id

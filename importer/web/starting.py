@@ -9,7 +9,7 @@ from importer.clinic.capture import Capture
 from importer.clinic.exam import Exam
 from importer.clinic.patient import Patient
 from importer.clinic.rules import Invalid, NotFound, Refused
-from importer.web import forms, worklist
+from importer.web import forms, live, worklist
 from importer.web.access import actor, site
 from importer.web.exams import to_exam
 from importer.workflow import correction, exams, inbox, protocols, unscheduled, worklists
@@ -27,31 +27,42 @@ def start(instrument: str) -> ResponseReturnValue:
         raise NotFound("That is from another instrument.")
     if done := (capture and capture.exam_id) or (wrong and wrong.corrected_by):
         return to_exam(done)  # after a double click, or Back
+    typed, is_sent = not (forms.text("item") or forms.text("append")), request.method == "POST"
+    if not (typed or is_sent or wrong):
+        live.follow(instrument)
     exam, error = None, ""
     doubts: list[str] = []
-    if request.method == "POST" or forms.text("item") or forms.text("append"):
+    if is_sent or not typed:
         try:
-            choice = _choice()
+            choice = _choice(typed)
             exam, doubts = _proposal(instrument, choice, capture, wrong)
-            if request.method == "POST" and (not doubts or forms.confirms(exam.patient, doubts)):
+            if is_sent and (not doubts or forms.confirms(exam.patient, doubts)):
                 return _correct(wrong, choice) if wrong else _start(exam, choice, capture, bool(doubts))
-        except Invalid as problem:
-            if not forms.text("typed"):
+        except (Invalid, exams.AlreadyOpen) as problem:
+            if not typed:
                 raise
-            error = str(problem)
-    context |= _offers(instrument, exam if not forms.text("typed") else None, capture)
+            error = str(problem)  # what was typed stays on the page
+    context |= _offers(instrument, None if typed else exam, capture)
+    already = context["open_exam"]
+    if exam and already and not (typed or context["errand"]) and _is_same(already, exam):
+        return to_exam(already.id)  # someone else has just started it, or this is Back
     if exam:
         context |= {"doubts": doubts, "confirmation": forms.confirmation(exam.patient, doubts)}
-    return render_template(
-        "start.html", instrument=instrument, exam=exam, error=error, **context
-    ), 400 if error else 200
+    page = render_template(
+        "start.html", instrument=instrument, typed=typed, exam=exam, error=error, **context
+    )
+    return page, 400 if error else 200
 
 
-def _choice() -> exams.Choice:
-    item_ids = [*request.args.getlist("item"), *request.form.getlist("also")]
+def _is_same(one: Exam, other: Exam) -> bool:
+    return (one.patient, one.items) == (other.patient, other.items)
+
+
+def _choice(typed: bool) -> exams.Choice:
+    item_ids = [] if typed else list(filter(None, (forms.text("item"), *request.form.getlist("also"))))
     return exams.Choice(
         items=worklists.shown_items(site(), item_ids),
-        patient=_typed_patient() if forms.text("typed") else None,
+        patient=_typed_patient() if typed else None,
         append_to=forms.text("append") or None,
         protocols=_protocols() if request.method == "POST" and not forms.text("correct") else None,
         eye=forms.eye(),
@@ -79,6 +90,7 @@ def _proposal(
 ) -> tuple[Exam, list[str]]:
     if wrong:
         exam, doubts = correction.propose(site(), wrong.id, choice)
+        doubts += ["This patient was typed in, so no worklist vouches for the ID."] if choice.patient else []
     else:
         exam = exams.compose(site(), instrument, choice, actor().name)
         doubts = inbox.doubts(site(), capture, exam) if capture else []
@@ -111,7 +123,7 @@ def _start(
         exam = exams.start(site(), actor(), proposed.instrument, choice)
     except exams.AlreadyOpen as already:
         # A double click, or two people with the same patient, simply meet in the one exam.
-        if (already.exam.patient, already.exam.items) != (proposed.patient, proposed.items):
+        if not _is_same(already.exam, proposed):
             raise
         exam = already.exam
     if capture:

@@ -127,6 +127,8 @@ def _typed_query() -> Query:
     )
     if keys == Query():
         raise Invalid("Fill in at least one box.")
+    if not (keys.modality + keys.station_ae_title).isascii():
+        raise Invalid("A modality or an AE title has only plain letters, digits and signs.")
     if keys.date_from and keys.date_to and keys.date_from > keys.date_to:
         raise Invalid("The last day is before the first.")
     return keys

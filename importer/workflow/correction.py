@@ -1,35 +1,37 @@
-"""Moving a finished exam's results to the right patient. Released objects never change."""
+"""Moving a finished exam's results to the right patient or eye. Released objects never change."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from drivers.reading import Unreadable
+from drivers.reading import Eye, Unreadable
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture, DicomObject, Part
-from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY
+from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY, Code
 from importer.clinic.exam import Exam, new_uid
 from importer.clinic.rules import EYE_NAMES, Invalid, NeedsConfirmation, Refused, are_opposite
 from importer.objects import rejection
-from importer.workflow import announcing, exams, patients, placing, readings, release
+from importer.workflow import announcing, exams, patients, placing, readings, release, review
 from importer.workflow.site import Site
 
 _NOTE = Part("rejection", "report", rejection.SOP_CLASS, "Rejection note")
 
 
-def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[str]]:
-    """The exam that would take the wrong one's place, and what speaks against it."""
+def _correctable(site: Site, exam_id: str) -> Exam:
     wrong = site.exam(exam_id)
     if wrong.corrected_by:
         raise Refused("This exam has already been corrected.")
     if wrong.status != "completed":
         raise Refused("Only a finished exam needs a correction. Discontinue an open one.")
+    return wrong
+
+
+def _successor(site: Site, wrong: Exam, choice: exams.Choice) -> tuple[Exam, list[Capture]]:
+    """The exam that would take the wrong one's place, with the captures as they would be in it."""
     right = exams.compose(site, wrong.instrument, choice, wrong.operator)
-    now = patients.current_exam(site, wrong)
-    if (right.patient, right.items) in ((wrong.patient, wrong.items), (now.patient, now.items)):
-        raise Invalid("That is the patient and worklist item that the exam already has.")
     study = right.study
     right = replace(
         right,
-        # What was done, when, and to which eye stays true.
+        # What was done, and when, stays true.
         study=replace(study, started_at=wrong.started_at) if study.started_at == right.started_at else study,
         started_at=wrong.started_at,
         protocols=(choice.protocols and right.protocols) or wrong.protocols or right.protocols,
@@ -37,9 +39,22 @@ def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[
         corrects=wrong.id,
     )
     before = site.store.objects.of_exam(wrong.id)
-    captures = [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
+    return right, [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
+
+
+def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[str]]:
+    """The right patient's exam, and what speaks against it."""
+    right, _, doubts = _proposal(site, _correctable(site, exam_id), choice)
+    return right, doubts
+
+
+def _proposal(site: Site, wrong: Exam, choice: exams.Choice) -> tuple[Exam, list[Capture], list[str]]:
+    right, captures = _successor(site, wrong, choice)
+    now = patients.current_exam(site, wrong)
+    if (right.patient, right.items) in ((wrong.patient, wrong.items), (now.patient, now.items)):
+        raise Invalid("That is the patient and worklist item that the exam already has.")
     found = (each for capture in captures for each in _doubts(site, capture, right))
-    return right, list(dict.fromkeys(found))
+    return right, captures, list(dict.fromkeys(found))
 
 
 def _doubts(site: Site, capture: Capture, right: Exam) -> list[str]:
@@ -52,25 +67,49 @@ def _doubts(site: Site, capture: Capture, right: Exam) -> list[str]:
 
 def correct(site: Site, actor: Actor, exam_id: str, choice: exams.Choice, *, confirm: bool = False) -> Exam:
     """The new, finished exam of the right patient."""
-    store = site.store
     with site.changing(site.exam(exam_id).instrument):
-        right, doubts = propose(site, exam_id, choice)
+        wrong = _correctable(site, exam_id)
+        right, captures, doubts = _proposal(site, wrong, choice)
         if doubts and not confirm:
             raise NeedsConfirmation(
                 f"{' '.join(doubts)} Confirm that it belongs to {right.patient.display_name}."
             )
-        wrong = replace(site.exam(exam_id), corrected_by=right.id)
-        before = store.objects.of_exam(wrong.id)
-        captures = [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
-        right, objects = release.build(site, right, captures, _drafts(site, right, captures, before))
-        sent = [each for each in before if each.state == "released"]
-        note = _write_note(site, wrong, sent) if sent else None
-        with store.transaction():
-            _withdraw(site, wrong, sent, note)
-            site.audit(actor, "correct", " ".join((f"results moved to exam {right.id}", *doubts)), exam=wrong)
-            site.audit(actor, "correct", f"results taken from exam {wrong.id}", exam=right)
-            release.commit(site, right, objects, captures)
-            store.write_exam_record(wrong)
+        return _supersede(site, actor, wrong, right, captures, doubts, rejection.WRONG_ENTRY)
+
+
+def correct_eyes(site: Site, actor: Actor, exam_id: str, eyes: Mapping[str, Eye]) -> Exam:
+    """A new, finished exam in the same study, in which the captures with these IDs are of these eyes."""
+    with site.changing(site.exam(exam_id).instrument):
+        wrong = _correctable(site, exam_id)
+        right, captures = _successor(site, wrong, exams.Choice(append_to=wrong.id))
+        changed = {c.id: review.with_eye(c, eyes[c.id]) for c in captures if eyes.get(c.id, c.eye) != c.eye}
+        if not changed:
+            raise Invalid("No eye was changed.")
+        notes = [f"capture {capture_id}: {EYE_NAMES[eyes[capture_id]]}" for capture_id in changed]
+        captures = [changed.get(each.id, each) for each in captures]
+        return _supersede(site, actor, wrong, replace(right, eye=None), captures, notes, rejection.UNSAFE)
+
+
+def _supersede(
+    site: Site, actor: Actor, wrong: Exam, right: Exam, captures: list[Capture], notes: list[str], why: Code
+) -> Exam:
+    store, wrong = site.store, replace(wrong, corrected_by=right.id)
+    before = store.objects.of_exam(wrong.id)
+    # With only the eye wrong, the first step stands as performed, and has carried the billing codes.
+    was_wrong_entry = why == rejection.WRONG_ENTRY
+    drafts = _drafts(site, right, captures, before)
+    right, objects = release.build(site, right, captures, drafts, billed=was_wrong_entry)
+    sent = [each for each in before if each.state == "released"]
+    writer = release.Writer(site, wrong, objects if right.study.uid == wrong.study.uid else ())
+    note = _write_note(site, writer, wrong, sent, why) if sent else None
+    with store.transaction():
+        if was_wrong_entry:
+            _discontinue_step(site, wrong)
+        _withdraw(site, wrong, sent, note)
+        site.audit(actor, "correct", " ".join((f"results moved to exam {right.id}", *notes)), exam=wrong)
+        site.audit(actor, "correct", f"results taken from exam {wrong.id}", exam=right)
+        release.commit(site, right, objects, captures)
+        store.write_exam_record(wrong)
     site.signals.outbox.fire()
     return right
 
@@ -109,14 +148,25 @@ def _drafts(site: Site, right: Exam, captures: list[Capture], before: list[Dicom
     return drafts
 
 
-def _write_note(site: Site, wrong: Exam, sent: list[DicomObject]) -> DicomObject:
-    writer, draft = release.Writer(site, wrong), DicomObject(new_uid(), wrong.id, _NOTE)
+def _write_note(
+    site: Site, writer: release.Writer, wrong: Exam, sent: list[DicomObject], why: Code
+) -> DicomObject:
+    draft = DicomObject(new_uid(), wrong.id, _NOTE)
     context = writer.context(draft, site.clock.now(), None)
     note = writer.write(
-        draft, context, rejection.build([announcing.reference(each) for each in sent], context)
+        draft, context, rejection.build([announcing.reference(each) for each in sent], context, why)
     )
     site.store.files.sync([note.file] if note.file else [])
     return note
+
+
+def _discontinue_step(site: Site, wrong: Exam) -> None:
+    """At each peer that has not yet heard COMPLETED, which could never be taken back."""
+    ended = replace(wrong, status="discontinued", reason=DISCONTINUATION_REASONS[WRONG_WORKLIST_ENTRY])
+    for message in site.store.outbox.of_exam(wrong.id):
+        if message.kind == "n-set" and message.state in ("queued", "failed") and not message.offered:
+            site.store.outbox.set_state(message, "cancelled", "", site.clock.now())
+            announcing.queue_ending(site, ended, message.peer)
 
 
 def _withdraw(site: Site, wrong: Exam, sent: list[DicomObject], note: DicomObject | None) -> None:
@@ -127,11 +177,6 @@ def _withdraw(site: Site, wrong: Exam, sent: list[DicomObject], note: DicomObjec
         is_owed = message.state in ("queued", "failed")
         if message.kind == "c-store" and (is_owed or (message.state == "sent" and message.wants_commitment)):
             store.outbox.set_state(message, "cancelled", "", now)
-        elif message.kind == "n-set" and is_owed and not message.offered:
-            # The peer has not heard COMPLETED, which could never be taken back.
-            store.outbox.set_state(message, "cancelled", "", now)
-            reason = DISCONTINUATION_REASONS[WRONG_WORKLIST_ENTRY]
-            announcing.queue_ending(site, replace(wrong, status="discontinued", reason=reason), message.peer)
     if note:
         store.objects.save(note)
         for peer in site.settings.peers_with("archive"):

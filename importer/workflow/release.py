@@ -21,11 +21,12 @@ from importer.workflow.site import Site
 class Writer:
     """Numbers and writes an exam's objects: a series for each class, eye and equipment (TF-2 4.2.4.1.1.1)."""
 
-    def __init__(self, site: Site, exam: Exam) -> None:
+    def __init__(self, site: Site, exam: Exam, unrecorded: Sequence[DicomObject] = ()) -> None:
+        """`unrecorded` are objects of the same study that the index does not know yet."""
         self._site, self._exam, self._profile = site, exam, site.profile(exam.instrument)
         study = site.store.exams.of_study(exam.study.uid)
         used = {each.series_uid for other in study for each in site.store.objects.of_exam(other.id)}
-        self._first_number = len(used - {""}) + 1
+        self._first_number = len(used.union(each.series_uid for each in unrecorded) - {""}) + 1
         self._series: dict[tuple[str, Eye | None, object], Context] = {}
 
     def context(
@@ -58,14 +59,15 @@ class Writer:
 
 
 def build(
-    site: Site, exam: Exam, captures: Sequence[Capture], drafts: Sequence[DicomObject]
+    site: Site, exam: Exam, captures: Sequence[Capture], drafts: Sequence[DicomObject], *, billed: bool = True
 ) -> tuple[Exam, list[DicomObject]]:
     """The completed exam and its objects, whose files are on disk. The index does not know them yet."""
     wanted = [draft for draft in drafts if not draft.rejected]
     captures = [each for each in captures if any(draft.capture_id == each.id for draft in wanted)]
     offered = protocols.on_offer(site, exam.instrument, exam.items)
     performed = exam.protocols or protocols.suggested(offered, captures)
-    exam = replace(exam, protocols=performed, billing=protocols.billing(site, exam.instrument, performed))
+    billing = protocols.billing(site, exam.instrument, performed) if billed else ()
+    exam = replace(exam, protocols=performed, billing=billing)
     exam = replace(exam, status="completed", ended_at=site.clock.now())
     writer, written = Writer(site, exam), {}
     try:

@@ -46,7 +46,7 @@ def _draft_of(site: Site, exam: Exam, uid: str) -> DicomObject:
 
 def with_eye(capture: Capture, eye: Eye) -> Capture:
     summary = capture.summary
-    if summary and summary.eye_is_fixed and len(summary.stated_eyes) == 1 and eye not in summary.stated_eyes:
+    if summary and not summary.eye_can_be_switched and eye not in summary.stated_eyes:
         raise Refused("The instrument filed these numbers by eye, so the eye cannot be switched.")
     return replace(capture, eye=eye)
 

@@ -1,8 +1,11 @@
-"""Headless Chromium, for the pages."""
+"""Headless Chromium, and an appliance whose pages it opens."""
+
+import contextlib
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
+from tests import practice
 from tests.peers.programs import require
 
 expect.set_options(timeout=60_000)
@@ -35,6 +38,9 @@ def new_page(browser):
 
     yield opened
     for context in contexts:
+        # Chromium can hang when it is closed in the middle of loading a page.
+        with contextlib.suppress(Error):
+            context.pages[0].goto("about:blank")
         context.close()
     assert not errors
 
@@ -42,3 +48,9 @@ def new_page(browser):
 @pytest.fixture
 def page(new_page):
     return new_page()
+
+
+@pytest.fixture
+def clinic(tmp_path):
+    with practice.running(tmp_path) as clinic:
+        yield clinic

@@ -5,7 +5,6 @@ import io
 import random
 
 import pydicom
-import pytest
 from PIL import Image
 from playwright.sync_api import expect
 from pydicom import uid
@@ -21,53 +20,7 @@ from tests.peers.validators import assert_valid_dicom
 from tests.practice import ALICE, HER_NAMESAKE, ITEMS, JOSE, JURGEN, OMAR, SAM, field_report, photograph
 from tests.waiting import until
 from tests.web.browsing import assert_accessible, sign_in
-
-
-@pytest.fixture
-def clinic(tmp_path):
-    with practice.running(tmp_path) as clinic:
-        yield clinic
-
-
-def at(page, clinic, instrument, name="Demo Technician"):
-    sign_in(page, clinic.appliance, name).goto(f"{clinic.appliance.url}/instruments/{instrument}")
-    return page
-
-
-def tap(page, words):
-    page.get_by_role("button", name=words, exact=True).or_(
-        page.get_by_role("link", name=words, exact=True)
-    ).click()
-
-
-def row(page, patient_id):
-    return page.locator(".row", has_text=patient_id).first
-
-
-def start(page, patient_id):
-    row(page, patient_id).click()
-    tap(page, "Start")
-    expect(page.get_by_text("Waiting for the instrument")).to_be_visible()
-
-
-def result(page, number=1):
-    return page.get_by_role("article", name=f"Result {number}")
-
-
-def shows_picture(image):
-    until(lambda: image.evaluate("image => image.complete && image.naturalWidth > 0"))
-
-
-def archived(clinic, count):
-    until(lambda: len(clinic.archive.objects) == count)
-    return list(clinic.archive.objects.values())
-
-
-def ended_steps(clinic, count):
-    until(
-        lambda: sum(bool(step.PerformedProcedureStepEndDate) for step in clinic.mpps.steps.values()) == count
-    )
-    return list(clinic.mpps.steps.values())
+from tests.web.technician import archived, at, ended_steps, result, row, shows_picture, start, tap
 
 
 def test_from_the_first_sign_in_to_an_object_that_orthanc_commits_in_three_taps(tmp_path, page):
@@ -228,7 +181,7 @@ def test_an_unscheduled_patient_with_an_upload_whose_pages_turn_and_zoom(clinic,
 def test_a_held_result_and_a_wrong_entry_end_with_the_right_patient(clinic, page):
     start(at(page, clinic, "perimeter"), HER_NAMESAKE)
     clinic.export("perimeter", field_report(ALICE))
-    expect(page.get_by_text("A result was held back.")).to_be_visible()
+    expect(page.get_by_text("A result is held.")).to_be_visible()
     tap(page, "Look at it")
     expect(page.locator(".compared section")).to_contain_text([ALICE, HER_NAMESAKE])
     assert_accessible(page)
@@ -264,7 +217,7 @@ def test_the_guided_correction_says_who_holds_the_wrong_results(clinic, page):
     result(page).get_by_label("Key object").check()
     tap(page, "Finish")
     page.get_by_text("Delivered", exact=True).click()
-    tap(page, "Wrong patient?")
+    tap(page, "Wrong patient or eye?")
     expect(page.get_by_text("emr already holds the wrong results")).to_contain_text("someone must remove")
     assert_accessible(page)
     tap(page, "Choose the right patient")
@@ -284,6 +237,9 @@ def test_the_guided_correction_says_who_holds_the_wrong_results(clinic, page):
 
 def test_two_people_a_double_click_and_back_do_no_harm(clinic, new_page):
     one, other = at(new_page(), clinic, "perimeter"), at(new_page(), clinic, "perimeter", "Demo Colleague")
+    other.route(
+        "**/start?*", lambda route: route.abort() if "x-live" in route.request.headers else route.continue_()
+    )
     for page in (one, other):
         row(page, OMAR).click()
     one.get_by_role("button", name="Start").dblclick()

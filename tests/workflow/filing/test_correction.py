@@ -1,6 +1,6 @@
 import pytest
 
-from importer.clinic.codes import Code
+from importer.clinic.codes import Code, Protocol
 from importer.clinic.rules import Invalid, NeedsConfirmation, Refused
 from importer.workflow import correction, exams, review
 from tests.peers.validators import assert_valid_dicom
@@ -150,3 +150,26 @@ def test_a_damaged_original_stops_the_correction_before_anything_changes(desk):
     with pytest.raises(Refused, match="damaged"):
         correct(desk, wrong)
     assert (desk.site.exam(wrong.id), desk.owed(wrong, "pacs")) == (wrong, owed)
+
+
+def test_a_wrong_eye_is_made_again_in_the_same_study_and_billed_once(desk):
+    code, bill = Code("99DEMO", "1", "Demo test"), Code("99BILL", "9", "Demo fee")
+    desk.store.protocols.save("perimeter", [Protocol(code, bill)])
+    wrong = finished(desk, eye="R")
+    [capture] = desk.store.captures.of_exam(wrong.id)
+    with pytest.raises(Invalid, match="No eye was changed"):
+        correction.correct_eyes(desk.site, TECH, wrong.id, {capture.id: "R"})
+    right = correction.correct_eyes(desk.site, TECH, wrong.id, {capture.id: "L"})
+
+    (before, note), [after] = desk.datasets(wrong), desk.datasets(right)
+    assert (eye_in(before), eye_in(after), patient_in(after)) == ("R", "L", ANNA)
+    assert before.StudyInstanceUID == after.StudyInstanceUID and before.SOPInstanceUID != after.SOPInstanceUID
+    assert len({each.SeriesNumber for each in (before, note, after)}) == 3
+    assert codes_in(note.ConceptNameCodeSequence) == ["113037"]
+    assert_valid_dicom(note)
+    assert (desk.owed(wrong, "pacs"), desk.owed(right, "emr")) == (
+        [note.SOPInstanceUID],
+        [after.SOPInstanceUID],
+    )
+    assert desk.statuses(wrong) == desk.statuses(right) == ["IN PROGRESS", "COMPLETED"]
+    assert (wrong.protocols, wrong.billing, right.protocols, right.billing) == ((code,), (bill,), (code,), ())
