@@ -115,6 +115,12 @@ class _UpperLayer(DULServiceProvider):
             self.to_provider_queue.put(primitive)
             self._act()
 
+    def send_data(self, pdus: bytes) -> None:
+        """Encoded P-DATA-TF PDUs. They change no state, and one at a time take three times as long."""
+        if self.is_open:
+            self.socket.send(pdus)
+            self._act()
+
     def receive_pdu(self, wait: bool = False, timeout: float | None = None) -> Any:
         if wait and timeout:
             self.read_until(lambda: not self.to_user_queue.empty(), timeout)

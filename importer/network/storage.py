@@ -7,11 +7,10 @@ from typing import BinaryIO
 
 from pydicom.uid import UID
 from pynetdicom.dimse_primitives import C_STORE
-from pynetdicom.pdu_primitives import P_DATA
 
 from importer.network import stow
 from importer.network.association import MOST_CONTEXTS, associate
-from importer.network.inline import InlineAssociation
+from importer.network.inline import LARGEST_PDU, InlineAssociation
 from importer.network.outgoing import Outgoing, Recode, open_file
 from importer.network.peer import Outcome, Peer
 from importer.network.status import outcome_of
@@ -22,6 +21,7 @@ __all__ = ["Outgoing", "send"]
 # The message control header of a fragment (PS3.8 E.2), and the size of all that precedes a fragment.
 _DATA, _COMMAND, _LAST = 0, 1, 2
 _FRAGMENT_OVERHEAD = 6
+_P_DATA_TF = 4
 _SYNTAX_NOT_SUPPORTED = 4  # PS3.8 Table 9-18
 
 
@@ -115,15 +115,19 @@ def _request(number: int, outgoing: Outgoing) -> bytes:
 
 
 def _stream(association: InlineAssociation, context: int, command: bytes, file: BinaryIO) -> None:
-    def send_fragment(header: int, fragment: bytes) -> None:
-        primitive = P_DATA()
-        primitive.presentation_data_value_list.append((context, bytes([header]) + fragment))
-        association.dul.send_pdu(primitive)
-
     size = (association.dimse.maximum_pdu_size - _FRAGMENT_OVERHEAD) & ~1  # fragments are of even length
-    send_fragment(_COMMAND | _LAST, command)
+    pdus = bytearray(_pdu(context, _COMMAND | _LAST, command))
     fragment = file.read(size)
     while fragment and association.is_open:
         following = file.read(size)
-        send_fragment(_DATA if following else _DATA | _LAST, fragment)
+        pdus += _pdu(context, _DATA if following else _DATA | _LAST, fragment)
+        if len(pdus) >= LARGEST_PDU or not following:
+            association.dul.send_data(bytes(pdus))
+            pdus.clear()
         fragment = following
+
+
+def _pdu(context: int, header: int, fragment: bytes) -> bytes:
+    """A P-DATA-TF that holds one fragment (PS3.8 Tables 9-22 and 9-23)."""
+    lengths = len(fragment) + _FRAGMENT_OVERHEAD, len(fragment) + 2
+    return struct.pack(">BxIIBB", _P_DATA_TF, *lengths, context, header) + fragment
