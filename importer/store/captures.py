@@ -46,6 +46,14 @@ class Captures:
         )
         return next(iter(found), None)
 
+    def unread_after(self, capture: Capture, limit: int) -> list[Capture]:
+        """The instrument's next captures that wait to be read."""
+        return self._select(
+            "state = 'reading' AND instrument = ? AND seq > (SELECT seq FROM captures WHERE id = ?)"
+            " ORDER BY seq LIMIT ?",
+            *(capture.instrument, capture.id, limit),
+        )
+
     def unread_count(self, instrument: str, arrived_in: str) -> int:
         return int(
             self._db.value(

@@ -61,7 +61,7 @@ class _Worker:
 class Sandbox:
     """Workers start when they are needed and end when they have been idle."""
 
-    def __init__(self, size: int = 3, time_limit: float = TIME_LIMIT_SECONDS) -> None:
+    def __init__(self, size: int = 4, time_limit: float = TIME_LIMIT_SECONDS) -> None:
         self._time_limit = time_limit
         self._places = threading.Semaphore(size)
         self._lock = threading.Lock()

@@ -2,20 +2,24 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 
 from drivers.reading import Unreadable
-from importer.clinic.capture import Capture
+from importer.clinic.capture import Capture, Summary
 from importer.workflow import auto_match, growth, pairing, placing, readings
+from importer.workflow.reading_ahead import ReadingAhead
 from importer.workflow.sandbox import Stopping
 from importer.workflow.site import Site
 
 log = logging.getLogger(__name__)
 
 
-def sort(site: Site, capture: Capture) -> None:
+def sort(
+    site: Site, capture: Capture, read: Callable[[Site, Capture], tuple[Summary, bytes]] = readings.read
+) -> None:
     try:
-        summary, packed = readings.read(site, capture)
+        summary, packed = read(site, capture)
     except Unreadable as error:
         with site.changing(capture.instrument):
             placing.to_inbox(site, replace(capture, summary=None), "unreadable", str(error))
@@ -64,6 +68,7 @@ class Sorter:
         self._site = site
         self._busy: list[str] = []
         self._lock = threading.Lock()
+        self._ahead = ReadingAhead()
         self.threads = [
             threading.Thread(target=self._run, name="sorter", daemon=True) for _ in range(threads)
         ]
@@ -95,7 +100,7 @@ class Sorter:
                 return False
             self._busy.append(capture.instrument)
         try:
-            sort(site, capture)
+            sort(site, capture, self._ahead.read)
         except (Stopping, OSError):
             raise
         except Exception as error:
