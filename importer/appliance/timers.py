@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from importer.workflow import worklists
+from importer.workflow import heap, worklists
 from importer.workflow.safekeeping import schedule
 from importer.workflow.site import Site
 
@@ -40,6 +40,7 @@ class Timers:
         self._scheduler.start()
         self._every(60, "safekeeping", lambda: schedule.run_due(self._site))
         self._every(30, "decoders", self._retire_workers)
+        self._every(30, "memory", heap.give_back)
         self._every(3600, "tidying", self._tidy)
 
     def sync(self) -> None:

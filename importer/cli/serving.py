@@ -7,6 +7,7 @@ import logging
 import os
 import queue
 import signal
+import sys
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +16,7 @@ import typer
 
 from importer.cli import calling, output
 from importer.cli.calling import Data
+from importer.workflow import heap
 
 if TYPE_CHECKING:
     from importer.appliance import Appliance
@@ -83,6 +85,9 @@ def serve(data: Data) -> None:
 def _become_a_service(level: int) -> queue.SimpleQueue[int]:
     """Private files, a log on standard error, and a queue that gets each signal to stop."""
     os.umask(0o077)
+    heap.reuse_freed()
+    # After each query a page waits this long for a busy thread to give way; the default is 5 ms.
+    sys.setswitchinterval(0.001)
     # The journal stamps each line itself.
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
     logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")

@@ -11,6 +11,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from drivers.reading import Unreadable
+from importer.workflow import heap
+
+_PAUSE_SECONDS = 5
 
 
 def _serve_one(connection: Connection) -> None:
@@ -37,6 +40,7 @@ def _end_with_the_appliance() -> None:
 
 def main() -> None:
     _end_with_the_appliance()
+    heap.reuse_freed()
     # A service manager signals every process; the appliance itself decides when this one ends.
     signal.signal(signal.SIGTERM, lambda *_: None)
     with contextlib.suppress(OSError):
@@ -44,6 +48,8 @@ def main() -> None:
     importlib.import_module("importer.workflow.decoding").load_libraries()
     with Connection(int(sys.argv[1])) as connection, contextlib.suppress(EOFError):
         while True:
+            if not connection.poll(_PAUSE_SECONDS):
+                heap.give_back()
             _serve_one(connection)
 
 
