@@ -60,8 +60,7 @@ def _archives(folder, *options):
 
 def backlog(folder):
     """500 small objects that waited out an outage, against one storescu call."""
-    archives = _archives(folder)
-    for archive, runs, most in zip(archives, (3, 7, 1), (0.1, 2, None), strict=True):
+    for archive, most in zip(_archives(folder), (0.1, 2, None), strict=True):
         home = archive.server.folder
         instruments = {"lensmeter": on_folder(home / "exports", "LEN")}
         with Clinic(home / "data", instruments=instruments, peers=archive.peers) as clinic:
@@ -70,7 +69,8 @@ def backlog(folder):
             assert len(uids) == 500
             ours = partial(_clear_backlog, clinic, Pages(clinic), exam, uids, archive)
             theirs = partial(_send_files, archive, clinic.files(exam), uids, "--required")
-            times = in_turn(runs, ours, theirs)
+            # Without TCP_NODELAY the baseline is most of a minute of waiting, and the same each time.
+            times = in_turn(7, ours, theirs) if archive.nodelay else (*in_turn(3, ours), theirs())
         yield Figure(f"To {archive.label}", *times, most)
 
 
@@ -103,10 +103,10 @@ def photographs(folder):
     """200 JPEGs of 2 MB from folder to archive, against img2dcm for each and one storescu call."""
     files = _written(folder, map(results.photograph, range(200)))
     assert 2e6 <= files[0].stat().st_size < 2.2e6
-    for archive, most in zip(_archives(folder, "+xa"), (1 / 3, None, 1 / 3), strict=True):
+    for archive, runs, most in zip(_archives(folder, "+xa"), (3, 1, 1), (1 / 3, None, 1 / 3), strict=True):
         ours = partial(_import, folder, files, "OP", archive)
         theirs = partial(_script, folder, files, "img2dcm", archive, "--propose-jpeg8")
-        yield Figure(f"To {archive.label}", *in_turn(3, ours, theirs), most)
+        yield Figure(f"To {archive.label}", *in_turn(runs, ours, theirs), most)
 
 
 def reports(folder):

@@ -5,7 +5,7 @@ import signal
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import partial
+from functools import cache, partial
 
 from benchmarks import results
 from benchmarks.clinic import Clinic, Pages, on_folder
@@ -34,6 +34,7 @@ def worklist(length=40):
     ]
 
 
+@cache
 def _patient(number):
     chance = random.Random(number)
     family, given = ("".join(chance.choices(_SYLLABLES, k=length)).title() for length in (3, 2))
@@ -46,7 +47,7 @@ def measure(folder):
         orthanc = stack.enter_context(Orthanc(folder / "orthanc"))
         orthanc.schedule(worklist())
         stores = [_filled(stack, folder / str(size), size, orthanc) for size in SIZES]
-        yield Figure("Start-up", *in_turn(5, *(partial(_restart, clinic) for clinic, _ in stores)), 2)
+        yield Figure("Start-up", *in_turn(3, *(partial(_restart, clinic) for clinic, _ in stores)), 2)
         for clinic, _ in stores:
             clinic.await_rest()
         visitors = [(Pages(clinic), wanted) for clinic, wanted in stores]
@@ -97,6 +98,7 @@ def _add_history(store, record, count):
     """Copies of a real exam, for other patients on earlier days. They are in the index and have no files."""
     now = record.exam.started_at
     with store.transaction():
+        store.db.run("PRAGMA cache_size = -500000")  # of this connection only, not the appliance's
         for number in range(count):
             at = now - timedelta(days=1 + (count - 1 - number) // _EXAMS_A_DAY)
             _add_exam(store, record, number, _patient(number % (count // _EXAMS_A_PATIENT)), at)
