@@ -59,7 +59,7 @@ def test_a_failed_query_is_not_an_empty_list(clinic):
     ("body", "status", "cause"),
     [
         ({}, 400, "instrument"),
-        ({"instrument": "nowhere", "items": ["x"]}, 404, "worklist item"),
+        ({"instrument": "perimeter", "items": ["x"]}, 404, "worklist item"),
         ({"instrument": "nowhere", "patient": {"id": "1", "name": "A"}}, 404, "nowhere"),
         ({"instrument": "perimeter"}, 400, "either"),
         ({"instrument": "perimeter", "items": "x"}, 400, "items"),
