@@ -11,6 +11,8 @@ from importer.hl7.errors import BadMessage
 
 MAX_MESSAGE_BYTES = 1 << 20
 _START, _END = b"\x0b", b"\x1c"
+# A frame ends with FS and CR, of which some senders leave out the CR. An FS amid text is no end.
+_BOUNDARY = re.compile(rb"(\x0b|\x1c(?=[\r\n\x0b]|\Z))")
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Frames:
         self._open: bytearray | None = None
 
     def feed(self, data: bytes) -> Iterator[Frame]:
-        for piece in re.split(rb"([\x0b\x1c])", data):
+        for piece in _BOUNDARY.split(data):
             if piece == _START:
                 self._open = bytearray()
             elif self._open is None:

@@ -141,3 +141,14 @@ def test_frames_do_not_depend_on_how_the_stream_is_cut(messages, size):
     stream, frames = b"\n".join(map(mllp.framed, messages)), mllp.Frames()
     pieces = (stream[at : at + size] for at in range(0, len(stream), size))
     assert [frame.data for piece in pieces for frame in frames.feed(piece)] == messages
+
+
+def test_a_file_separator_amid_text_does_not_cut_a_message_short():
+    message = b"MSH|^~\\&|EHR\rNTE|1||Right\x1ceye\rZDS|2.25.1\r"
+    assert [each.data for each in mllp.Frames().feed(mllp.framed(message))] == [message]
+
+
+@pytest.mark.parametrize("end", [b"\x1c\r", b"\x1c\n", b"\x1c"])
+def test_a_frame_ends_without_its_carriage_return_too(end):
+    found = mllp.Frames().feed(b"\x0bone" + end + b"\x0btwo" + end)
+    assert [each.data for each in found] == [b"one", b"two"]
