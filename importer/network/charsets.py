@@ -50,15 +50,29 @@ def decode(value: bytes, declared: str, fallback: str) -> str:
     if value.isascii() and _ESCAPE not in value:
         return value.decode()
     says_nothing = _plain(declared) in ("", "ISOIR6", "ISO2022IR6")
-    for charset in (fallback,) if says_nothing else (declared, fallback):
-        with suppress(LookupError, UnicodeError):
-            return _decode(value, codecs_of(charset))
-    return value.decode(codecs_of(fallback)[0], errors="replace")
+    candidates = [codecs_of(fallback)]
+    if not says_nothing:
+        with suppress(LookupError):
+            candidates.insert(0, codecs_of(declared))
+    if _ESCAPE in value:
+        # pydicom raises nothing for a set that does not fit: it leaves the escapes in the text.
+        text = _with_escapes(value, candidates[0])
+        if "\x1b" in text and "\x1b" not in (other := _with_escapes(value, candidates[-1])):
+            return other
+        return text
+    for names in candidates:
+        with suppress(UnicodeError):
+            return _decode(value, names)
+    return value.decode(candidates[-1][0], errors="replace")
+
+
+def _with_escapes(value: bytes, names: list[str]) -> str:
+    text = decode_bytes(value, names, _DELIMITERS)
+    # pydicom leaves this one to Python's codec, which does not know it.
+    return text.replace("\x1b$)A", "") if python_encoding["ISO 2022 IR 58"] in names else text
 
 
 def _decode(value: bytes, names: list[str]) -> str:
-    if _ESCAPE in value:
-        return decode_bytes(value, names, _DELIMITERS)
     if codecs.lookup(names[0]).name == _LATIN_1:
         # Latin-1 is what servers claim, or echo, when they do not know. Text in it is almost never
         # valid UTF-8 by chance, and never holds the control codes where Windows has letters.

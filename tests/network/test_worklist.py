@@ -190,6 +190,21 @@ def test_character_sets(name, codec, declared, fallback):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "sent", "declared"),
+    [
+        ("例^太郎", "例^太郎".encode("iso2022_jp"), "ISO_IR 100"),
+        ("Li^Dong=示例", b"Li^Dong=\x1b$)A" + "示例".encode("gb2312"), ["", "ISO 2022 IR 58"]),
+    ],
+)
+def test_a_name_with_escapes_is_read_in_the_set_that_knows_them(name, sent, declared):
+    row = raw(PatientID="P1", PatientName=sent)
+    row.SpecificCharacterSet = declared
+    (item,) = found([row], charset="\\ISO 2022 IR 87")
+    assert item.patient.name == name
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("declared", ["ISO IR 100", "UTF-8", "UNKNOWN"])
 def test_a_misspelled_character_set_loses_no_row(declared):
     (item,) = found([raw(SpecificCharacterSet=declared, PatientName="Müster".encode("latin-1"))])
