@@ -42,6 +42,7 @@ class WebServer:
             request_queue_size=128,
             shutdown_timeout=1,
         )
+        self._server.max_request_header_size = 1 << 17  # cheroot would read headers of any size
         if settings.certificate:
             try:
                 self._server.ssl_adapter = _Tls(str(settings.certificate), str(settings.key))
