@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 from importer.workflow import heap, worklists
 from importer.workflow.safekeeping import schedule
@@ -21,6 +22,16 @@ _CLOCK_JUMP_SECONDS = 5
 logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
 
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """APScheduler's own interval lists every missed run: millions, once a clock is set years ahead."""
+
+    def __init__(self, seconds: float) -> None:
+        self._interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return now + self._interval
+
+
 class Timers:
     def __init__(self, site: Site, tidy_hl7: Callable[[], None]) -> None:
         self._site, self._tidy_hl7 = site, tidy_hl7
@@ -28,7 +39,7 @@ class Timers:
             timezone=UTC,
             executors={"default": ThreadPoolExecutor(16)},
             # By default a run that is a second late is dropped.
-            job_defaults={"misfire_grace_time": None, "coalesce": True},
+            job_defaults={"misfire_grace_time": None},
         )
         self._lock = threading.Lock()
         # For each peer that is being asked, the instruments to ask for next.
@@ -53,7 +64,9 @@ class Timers:
 
     @property
     def alive(self) -> bool:
-        return bool(self._scheduler.running)
+        """Its `running` only says that nobody has stopped it."""
+        thread = getattr(self._scheduler, "_thread", None)
+        return thread is not None and bool(thread.is_alive())
 
     def follow_clock(self) -> None:
         """APScheduler plans by the wall clock, so one that is set back would stop every job for as long."""
@@ -64,9 +77,7 @@ class Timers:
         self._clock_offset = offset
 
     def _every(self, seconds: float, name: str, job: Callable[[], None]) -> None:
-        self._scheduler.add_job(
-            self._run, "interval", (name, job), seconds=seconds, id=name, replace_existing=True
-        )
+        self._scheduler.add_job(self._run, _Every(seconds), (name, job), id=name, replace_existing=True)
 
     def _run(self, name: str, job: Callable[[], None]) -> None:
         try:
