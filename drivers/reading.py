@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from drivers.visual_field import VisualField
 
 Eye = Literal["R", "L", "B"]
+EYE_NAMES: dict[Eye, str] = {"R": "right eye", "L": "left eye", "B": "both eyes"}
 
 MAX_CAPTURE_BYTES = 256 * 1024 * 1024
 MAX_PAGE_PIXELS = 200_000_000
@@ -19,6 +20,11 @@ MAX_PAGE_PIXELS = 200_000_000
 
 class Unreadable(Exception):
     """The bytes give no trustworthy reading. The message names the cause, for a technician."""
+
+
+def base_name(path: str) -> str:
+    """A file's name without its folders, as Windows or Unix writes them."""
+    return path.replace("\\", "/").rpartition("/")[2]
 
 
 @dataclass(frozen=True)

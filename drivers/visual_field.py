@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Any
 
-from drivers.reading import Eye, Table
+from drivers.reading import EYE_NAMES, Eye, Table
 
 Location = tuple[int, int]  # degrees from fixation: x to the right, y upwards, left eyes not mirrored
 
 # Pattern: the step in degrees, and the points in each row of the upper half, top first.
 GRIDS = {"24-2": (6, (4, 6, 8, 8)), "30-2": (6, (4, 6, 8, 10, 10)), "10-2": (2, (2, 6, 8, 8, 10))}
-EYE_NAMES = {"R": "right eye", "L": "left eye", "B": "both eyes"}
 NO_MEASUREMENTS = "The test points are not stored as measurements"
 NOT_SEEN = -2  # the dB value that stands for "<0", and that deviations are counted from
 

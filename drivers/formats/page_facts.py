@@ -1,12 +1,11 @@
 """What a capture's pages and its file name say about the patient, the eye and a visual field."""
 
-import re
 from dataclasses import replace
 
 from drivers.formats.humphrey import file_names, header
 from drivers.formats.page_reading import patterns, statements
 from drivers.options import Options
-from drivers.reading import Claim, Eye, Reading, Source
+from drivers.reading import Claim, Eye, Reading, Source, base_name
 from drivers.visual_field import NO_MEASUREMENTS, VisualField
 
 _COMPARED = {
@@ -36,7 +35,7 @@ _FULLER_ON_THE_PAGE = (
 def add_to(reading: Reading, source: Source, options: Options) -> Reading:
     """The reading, with what its pages and its name add. Nothing here makes a capture unreadable."""
     found = list(statements.of(reading, options))
-    name = re.split(r"[\\/]", source.name)[-1]
+    name = base_name(source.name)
     for_name = (options.name_pattern,) if options.name_pattern else ()
     claims, warnings = patterns.find(for_name, name, "the file name", options.date_order)
     reading = _with_report(reading, [page for page in found if page.visual_field])

@@ -77,3 +77,9 @@ def is_complete(data: bytes) -> bool:
 
 def local_name(element: Element) -> str:
     return element.tag.rpartition("}")[2]
+
+
+def without_namespaces(root: Element) -> Element:
+    for element in root.iter():
+        element.tag = local_name(element)
+    return root

@@ -261,4 +261,4 @@ class Listener:
 
 
 def refusal(address: str, by: str) -> str:
-    return f"{by} refused a sender at {address}. If that is the instrument, add it to allowed_senders."
+    return f"{by} refused a sender at {address}. If it should be let in, add it to allowed_senders."

@@ -13,13 +13,12 @@ from typing import Any
 
 from drivers import formats
 from drivers.options import Options
-from drivers.reading import Eye, Reading, Unreadable
+from drivers.reading import EYE_NAMES, Eye, Reading, Unreadable
 from importer.cli import loose_files, output
 from importer.cli.calling import describe
 from importer.clinic import identity
 from importer.clinic.exam import Exam, new_uid, study_for
 from importer.clinic.patient import Patient
-from importer.clinic.rules import EYE_NAMES
 from importer.config.instrument import InstrumentSettings
 from importer.objects import catalog
 from importer.objects.context import CannotBuild, Context, Part, Profile, StoreAs

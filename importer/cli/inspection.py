@@ -6,11 +6,10 @@ from typing import Any
 
 from drivers import formats
 from drivers.options import Options
-from drivers.reading import Claim, Reading, Unreadable
+from drivers.reading import EYE_NAMES, Claim, Reading, Unreadable
 from importer.cli import loose_files, output
 from importer.clinic import identity
 from importer.clinic.patient import display_name
-from importer.clinic.rules import EYE_NAMES
 
 
 def read(path: Path, options: Options) -> tuple[Reading, Reading | None]:

@@ -8,6 +8,7 @@ import typer
 
 from importer.cli import calling, output
 from importer.cli.calling import Data, Failed
+from importer.clinic.words import counted
 
 
 def _folder(name: str, meaning: str) -> object:
@@ -18,10 +19,6 @@ def _day(name: str, meaning: str) -> object:
     return typer.Option(name, formats=["%Y-%m-%d", "%Y%m%d"], metavar="YYYY-MM-DD", help=meaning)
 
 
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
-
-
 def verify(data: Data) -> None:
     """Check the database and every stored file, and mend from the backup. Exit 1 on damage."""
     from importer.cli.progress_bar import ProgressBar
@@ -30,7 +27,7 @@ def verify(data: Data) -> None:
 
     with calling.opened(data) as site, ProgressBar() as progress:
         result = scrub.run(site, COMMAND_LINE, progress)
-    checked = f"Checked the database and {_count(result.files, 'file')}."
+    checked = f"Checked the database and {counted(result.files, 'file')}."
     if result.damaged.count:
         raise Failed(f"{checked} Still damaged: {result.damaged.count}. Mended: {result.mended.count}.")
     if result.mended.count:
@@ -53,9 +50,9 @@ def backup(
     for warning in result.warnings:
         output.warn(warning)
     new = f"{result.copied:,} new, {result.copied_bytes / 1e6:,.1f} MB"
-    output.say(f"Backed up {_count(result.files - result.damaged.count, 'file')} ({new}) to {destination}.")
+    output.say(f"Backed up {counted(result.files - result.damaged.count, 'file')} ({new}) to {destination}.")
     if result.damaged.count:
-        raise Failed(f"The backup lacks {_count(result.damaged.count, 'damaged file')}. Run `verify`.")
+        raise Failed(f"The backup lacks {counted(result.damaged.count, 'damaged file')}. Run `verify`.")
 
 
 def restore(source: Annotated[Path, _folder("SOURCE", "The folder of a backup.")], data: Data) -> None:
@@ -70,7 +67,7 @@ def restore(source: Annotated[Path, _folder("SOURCE", "The folder of a backup.")
         result = restore.run(source, data, COMMAND_LINE, Clock().now(), progress)
     as_of = f" from the backup of {result.as_of:%Y-%m-%d %H:%M}" if result.as_of else ""
     output.say(
-        f"Restored {_count(result.exams, 'exam')}{as_of}, with {_count(result.owed, 'message')} to send."
+        f"Restored {counted(result.exams, 'exam')}{as_of}, with {counted(result.owed, 'message')} to send."
     )
     if result.damaged.count:
         raise Failed("The backup was not whole, as listed above. All the rest is restored and can be served.")
@@ -87,8 +84,8 @@ def rebuild(data: Data) -> None:
     with ProgressBar() as progress:
         result = rebuild.run(data, COMMAND_LINE, progress)
     output.say(
-        f"Indexed {_count(result.exams, 'exam')}, with {_count(result.inbox, 'capture')} for the inbox and "
-        f"{_count(result.queued, 'object')} queued for the archives."
+        f"Indexed {counted(result.exams, 'exam')}, with {counted(result.inbox, 'capture')} for the inbox and "
+        f"{counted(result.queued, 'object')} queued for the archives."
     )
     if result.old_database:
         output.say(f"The old database is in {result.old_database}.")
@@ -122,15 +119,14 @@ def export(
             site, COMMAND_LINE, destination, export.Selection(patient_id, issuer, *days), progress
         )
     output.say(
-        f"Exported {_count(result.objects, 'object')} of {_count(result.exams, 'exam')} to {destination}."
+        f"Exported {counted(result.objects, 'object')} of {counted(result.exams, 'exam')} to {destination}."
     )
     for patient in result.filed_as:
-        born = f", born {patient.birth_date}" if patient.birth_date else ""
-        output.say(f"Filed as {patient.display_name}{born}, ID {patient.id}.")
+        output.say(f"Filed as {patient.name_and_birth}, ID {patient.id}.")
     if result.removed:
-        output.warn(f"Retention has removed {_count(result.removed, 'more object')}; the archive has them.")
+        output.warn(f"Retention has removed {counted(result.removed, 'more object')}; the archive has them.")
     if result.damaged.count:
-        raise Failed(f"The export lacks {_count(result.damaged.count, 'damaged object')}.")
+        raise Failed(f"The export lacks {counted(result.damaged.count, 'damaged object')}.")
 
 
 def register(app: typer.Typer) -> None:

@@ -67,9 +67,8 @@ class Capture:
     file: StoredFile
     state: CaptureState = "reading"
     reason: str = ""  # why it is in the inbox
-    arrived_in: str | None = (
-        None  # the exam that took captures for all of its arrival, or that it last joined
-    )
+    # The exam that took captures for all of its arrival, or that it last joined.
+    arrived_in: str | None = None
     may_auto_match: bool = True
     damaged: bool = False  # the port knew it to be incomplete, so it is never read
     exam_id: str | None = None

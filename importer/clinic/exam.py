@@ -56,12 +56,12 @@ class Exam:
     status: Status = "open"
     ended_at: datetime | None = None
     reason: Code | None = None  # why it was discontinued
-    corrects: str | None = None  # the exam whose results this one files under the right patient
+    corrects: str | None = None  # the exam whose results this one files under the right patient or eye
     corrected_by: str | None = None
 
     @property
     def counts(self) -> bool:
-        """False for an exam that was opened for the wrong patient."""
+        """False for an exam that was opened for the wrong patient, or that a correction has replaced."""
         return not self.corrected_by and not (self.reason and self.reason.code == WRONG_WORKLIST_ENTRY)
 
     @property

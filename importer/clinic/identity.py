@@ -88,9 +88,13 @@ def names_agree(stated: str, known: str) -> bool:
     )
 
 
+def births_differ(one: Patient, other: Patient) -> bool:
+    return len({one.birth_date, other.birth_date} - {None}) > 1
+
+
 def are_two_people(one: Patient, other: Patient) -> bool:
     """By name and birth date, whatever their IDs."""
-    return names_differ(one.name, other.name) or len({one.birth_date, other.birth_date} - {None}) > 1
+    return names_differ(one.name, other.name) or births_differ(one, other)
 
 
 def stated_id(claim: Claim) -> str | None:

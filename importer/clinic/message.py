@@ -23,3 +23,13 @@ class Message:
     lossy: bool  # the peer got a lossy copy of a lossless object
     queued_at: datetime
     changed_at: datetime
+
+    @property
+    def is_owed(self) -> bool:
+        """Still to be sent, or to be committed."""
+        return self.state in ("queued", "failed") or (self.state == "sent" and self.wants_commitment)
+
+    @property
+    def can_be_taken_back(self) -> bool:
+        """Whether it is still to be sent, and cannot have reached the peer."""
+        return self.state in ("queued", "failed") and not self.offered

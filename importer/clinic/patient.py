@@ -21,6 +21,10 @@ class Patient:
     def display_name(self) -> str:
         return display_name(self.name)
 
+    @property
+    def name_and_birth(self) -> str:
+        return (self.display_name or "no name") + (f", born {self.birth_date}" if self.birth_date else "")
+
 
 def display_name(name: str) -> str:
     """ "Family, Given Middle", followed by any other script that the name is written in."""

@@ -45,20 +45,11 @@ class PatientRecord:
         return replace(self, latest=latest, earlier=tuple(earlier))
 
 
-def births_differ(one: Patient, other: Patient) -> bool:
-    return len({one.birth_date, other.birth_date} - {None}) > 1
-
-
-def agree(one: Patient, other: Patient) -> bool:
-    """Whether neither name nor birth date speaks against their being one person."""
-    return not births_differ(one, other) and not identity.names_differ(one.name, other.name)
-
-
 def resemble(one: Patient, other: Patient) -> bool:
     """Whether a marriage or a mended typing error could explain the difference."""
     if one.birth_date and one.birth_date == other.birth_date:
         return True
-    if births_differ(one, other):
+    if identity.births_differ(one, other):
         return identity.names_agree(one.name, other.name)
     shared = set(identity.words(one.name)) & set(identity.words(other.name))
-    return any(len(word) > 1 for word in shared) or agree(one, other)
+    return any(len(word) > 1 for word in shared) or not identity.are_two_people(one, other)

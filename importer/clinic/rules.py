@@ -4,14 +4,12 @@ import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from drivers.reading import Eye
+from drivers.reading import EYE_NAMES, Eye
 from importer.clinic import identity
 from importer.clinic.capture import Capture, Summary
 from importer.clinic.exam import Exam
 from importer.clinic.patient import Patient
 from importer.clinic.worklist import WorklistItem
-
-EYE_NAMES: dict[Eye, str] = {"R": "right eye", "L": "left eye", "B": "both eyes"}
 
 
 class Refused(Exception):

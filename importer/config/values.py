@@ -18,6 +18,8 @@ from pydantic import (
 
 from importer.clinic.codes import Code
 
+SHORT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")  # of a peer, an instrument or a queue
+
 
 class Table(BaseModel):
     """A TOML table. An unknown key is an error, since a misspelt one would be ignored silently."""
@@ -58,7 +60,7 @@ def _ae_title(text: str) -> str:
 
 
 def _name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", text):
+    if not SHORT_NAME.fullmatch(text):
         raise ValueError("a short name is up to 40 plain letters, digits, - and _")
     return text
 

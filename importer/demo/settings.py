@@ -15,7 +15,8 @@ from importer.demo import MARK
 from importer.demo.instruments import SIMULATORS
 from importer.demo.patients import ISSUER, PROTOCOLS
 from importer.demo.peers.server import HOST
-from importer.store.folder import claim, write_text
+from importer.store.folder import write_text
+from importer.store.layout import not_served
 
 _MARK_TEXT = "This folder belongs to `eyecare-importer demo`. Its patients and results are invented.\n"
 _SIGNS_OF_A_CLINIC = (config_file.FILE_NAME, "captures", "objects", "exams")
@@ -52,8 +53,7 @@ def free_ports(web: int | None, others: int) -> list[int]:
 
 def write(data: Path, addresses: Tables, peers: Tables) -> None:
     """`addresses` are this run's. On a first run `peers` and the instruments are written too."""
-    lock = claim(data)  # a demo that is still running must keep its settings
-    try:
+    with not_served(data):  # a demo that is still running must keep its settings
         write_text(data / MARK, _MARK_TEXT)
         for name in (name for name, each in SIMULATORS.items() if each.port == "folder"):
             (data / export_folder(name)).mkdir(parents=True, exist_ok=True)
@@ -64,8 +64,6 @@ def write(data: Path, addresses: Tables, peers: Tables) -> None:
             document = tomlkit.parse(_HEADING + tomlkit.dumps(_first(peers)))
         _renew(document, addresses)
         write_text(data / config_file.FILE_NAME, tomlkit.dumps(document))
-    finally:
-        os.close(lock)
 
 
 def export_folder(instrument: str) -> str:

@@ -19,7 +19,7 @@ def announce(site: Site, exam: Exam) -> None:
     outbox, now = site.store.outbox, site.clock.now()
     if exam.corrected_by:
         for message in outbox.of_exam(exam.id):
-            if message.kind == "hl7" and message.state in ("queued", "failed") and not message.offered:
+            if message.kind == "hl7" and message.can_be_taken_back:
                 outbox.set_state(message, "cancelled", "", now)
     exam = patients.current_exam(site, exam)
 

@@ -13,7 +13,7 @@ from importer.hl7.acknowledgement import VERSIONS, acknowledge
 from importer.hl7.errors import BadMessage, Condition
 from importer.hl7.mllp import MAX_MESSAGE_BYTES, Frame
 from importer.hl7.parsing import Message, Segment
-from importer.workflow import orders, patients
+from importer.workflow import orders, patient_updates, patients
 from importer.workflow.site import Site
 
 log = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ def _order(site: Site, actor: Actor, message: Message) -> None:
         _exactly(1, "PID", message)
         assert news
         with _blaming(pid, 3):
-            patients.register(site, actor, news)
+            patient_updates.register(site, actor, news)
         if not patients.current(site, news.patient).name:
             raise pid.fault(Condition.MISSING, 5, "The patient's name is missing.")
     steps = [each.order for each in requests]
@@ -129,7 +129,7 @@ def _order(site: Site, actor: Actor, message: Message) -> None:
 def _update(site: Site, actor: Actor, message: Message) -> None:
     [pid] = _exactly(1, "PID", message)
     with _blaming(pid, 3):
-        patients.update(site, actor, values.demographics(pid, site.settings.site.issuer))
+        patient_updates.update(site, actor, values.demographics(pid, site.settings.site.issuer))
 
 
 def _merge(site: Site, actor: Actor, message: Message) -> None:
@@ -138,7 +138,7 @@ def _merge(site: Site, actor: Actor, message: Message) -> None:
         news = values.demographics(pid, site.settings.site.issuer)
         prior = values.patient_key(mrg, 1, news.patient.issuer)
         with _blaming(mrg, 1):
-            patients.merge(site, actor, prior, news)
+            patient_updates.merge(site, actor, prior, news)
         if not patients.current(site, news.patient).name:
             raise pid.fault(Condition.MISSING, 5, "The surviving patient's name is missing.")
 
@@ -146,7 +146,7 @@ def _merge(site: Site, actor: Actor, message: Message) -> None:
 def _unmerge(site: Site, actor: Actor, message: Message) -> None:
     pids = _exactly(2, "PID", message)
     with _blaming(pids[1], 3):
-        patients.unmerge(
+        patient_updates.unmerge(
             site, actor, *(values.patient_key(pid, 3, site.settings.site.issuer) for pid in pids)
         )
 

@@ -8,7 +8,6 @@ from pydicom import Dataset, uid
 
 from drivers.picture import Picture
 from drivers.reading import Document, Reading, Unreadable
-from importer import IMPLEMENTATION_CLASS_UID
 from importer.objects import (
     document,
     perimetry,
@@ -21,8 +20,6 @@ from importer.objects import (
 )
 from importer.objects.context import CannotBuild, Context, Part, Profile
 from importer.objects.pixel_data import IMAGE_CLASSES
-
-__all__ = ["IMPLEMENTATION_CLASS_UID", "STORAGE_CLASSES", "build", "encode", "plan", "prepare"]
 
 STORAGE_CLASSES: dict[str, str] = {
     str(sop_class): sop_class.name.removesuffix(" Storage")

@@ -29,8 +29,6 @@ from importer.objects.values import (
     without_empty,
 )
 
-__all__ = ["code_item", "importer_equipment", "new_instance", "new_object", "series_references", "text"]
-
 PRODUCT = "eyecare-importer"
 MPPS_SOP_CLASS = "1.2.840.10008.3.1.2.3.3"
 

@@ -6,16 +6,13 @@ from typing import Any
 from pydicom import Dataset
 from pydicom.uid import OphthalmicVisualFieldStaticPerimetryMeasurementsStorage
 
-from drivers.reading import Reading
-from drivers.visual_field import EYE_NAMES, NOT_SEEN, Point, Rate, VisualField, blind_spot
+from drivers.reading import EYE_NAMES, Reading
+from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField, blind_spot
 from importer.clinic.codes import Code
 from importer.objects import perimetry_codes as codes
 from importer.objects.common import new_object
 from importer.objects.context import CannotBuild, Context, Part, Profile
-from importer.objects.perimetry_tables import tables
 from importer.objects.values import code_item, code_items, item
-
-__all__ = ["SOP_CLASS", "build", "parts", "protocol_codes", "tables"]
 
 SOP_CLASS = OphthalmicVisualFieldStaticPerimetryMeasurementsStorage
 NOT_STATED = "Not stated"  # for text that DICOM requires and the source lacks

@@ -8,6 +8,7 @@ from drivers.reading import Eye, Table
 from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField, blind_spot
 from importer.clinic.codes import Code
 from importer.objects import perimetry_codes as codes
+from importer.objects.values import first_item
 
 
 def tables(dataset: Dataset) -> tuple[Table, ...]:
@@ -16,14 +17,19 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
         return ()
     eye = dataset.get("MeasurementLaterality") or None
     protocols = dataset.get("PerformedProtocolCodeSequence") or []
-    fixation, trials = _first(dataset, "FixationSequence"), _first(dataset, "VisualFieldCatchTrialSequence")
-    results = _first(dataset, "ResultsNormalsSequence")
+    fixation, trials = (
+        first_item(dataset, "FixationSequence"),
+        first_item(dataset, "VisualFieldCatchTrialSequence"),
+    )
+    results = first_item(dataset, "ResultsNormalsSequence")
     indices = [
-        _first(each, "DataObservationSequence")
+        first_item(each, "DataObservationSequence")
         for each in dataset.get("VisualFieldGlobalResultsIndexSequence") or []
     ]
     vfi = (
-        each for each in indices if _first(each, "ConceptNameCodeSequence").get("CodeValue") == codes.VFI.code
+        each
+        for each in indices
+        if first_item(each, "ConceptNameCodeSequence").get("CodeValue") == codes.VFI.code
     )
     return VisualField(
         eye=eye,
@@ -40,22 +46,20 @@ def tables(dataset: Dataset) -> tuple[Table, ...]:
         ),
         duration_s=_whole(dataset.get("VisualFieldTestDuration")),
         fovea_db=_whole(dataset.get("FovealSensitivity")),
-        ght=_name(codes.VERDICTS, [_first(each, "ConceptCodeSequence") for each in indices]),
+        ght=_name(codes.VERDICTS, [first_item(each, "ConceptCodeSequence") for each in indices]),
         vfi=_whole(next(vfi, Dataset()).get("NumericValue")),
         md=results.get("GlobalDeviationFromNormal"),
-        md_p=_first(results, "GlobalDeviationProbabilitySequence").get("GlobalDeviationProbability"),
+        md_p=first_item(results, "GlobalDeviationProbabilitySequence").get("GlobalDeviationProbability"),
         psd=results.get("LocalizedDeviationFromNormal"),
-        psd_p=_first(results, "LocalizedDeviationProbabilitySequence").get("LocalizedDeviationProbability"),
+        psd_p=first_item(results, "LocalizedDeviationProbabilitySequence").get(
+            "LocalizedDeviationProbability"
+        ),
         sf=dataset.get("ShortTermFluctuation"),
         sf_p=dataset.get("ShortTermFluctuationProbability"),
         cpsd=dataset.get("CorrectedLocalizedDeviationFromNormal"),
         cpsd_p=dataset.get("CorrectedLocalizedDeviationFromNormalProbability"),
         points=tuple(_point(each, eye) for each in dataset.VisualFieldTestPointSequence),
     ).tables()
-
-
-def _first(dataset: Dataset, keyword: str) -> Dataset:
-    return next(iter(dataset.get(keyword) or []), Dataset())
 
 
 def _whole(value: Any) -> int | None:
@@ -77,7 +81,7 @@ def _rate(holder: Dataset, name: str, errors: str, trials: str) -> Rate | None:
 def _point(stored: Dataset, eye: Eye | None) -> Point:
     at = round(stored.VisualFieldTestPointXCoordinate), round(stored.VisualFieldTestPointYCoordinate)
     blank = eye and at in blind_spot(eye)
-    normals = Dataset() if blank else _first(stored, "VisualFieldTestPointNormalsSequence")
+    normals = Dataset() if blank else first_item(stored, "VisualFieldTestPointNormalsSequence")
     return Point(
         *at,
         NOT_SEEN if stored.StimulusResults == "NOT SEEN" else round(stored.SensitivityValue),

@@ -3,7 +3,7 @@
 from pydicom import Dataset
 
 from drivers.measurements import Lens, Prism
-from importer.objects.values import item, without_empty
+from importer.objects.values import first_item, item, without_empty
 
 
 def additions(lens: Lens) -> tuple[float | None, float | None]:
@@ -37,17 +37,13 @@ def lens_item(lens: Lens, working_distance_cm: float | None = None) -> Dataset:
 
 
 def lens_of(eye: Dataset) -> Lens:
-    def first(keyword: str) -> Dataset:
-        found: Dataset = (eye.get(keyword) or [Dataset()])[0]
-        return found
-
-    cylinder, prism = first("CylinderSequence"), first("PrismSequence")
+    cylinder, prism = first_item(eye, "CylinderSequence"), first_item(eye, "PrismSequence")
     return Lens(
         eye.SpherePower,
         cylinder.get("CylinderPower"),
         cylinder.get("CylinderAxis"),
-        add=first("AddNearSequence").get("AddPower"),
-        add2=first("AddIntermediateSequence").get("AddPower"),
+        add=first_item(eye, "AddNearSequence").get("AddPower"),
+        add2=first_item(eye, "AddIntermediateSequence").get("AddPower"),
         prism=_prism(prism) if prism else None,
     )
 

@@ -35,6 +35,11 @@ def without_empty(**attributes: Any) -> Dataset:
     return item(**{keyword: value for keyword, value in attributes.items() if value})
 
 
+def first_item(dataset: Dataset, keyword: str) -> Dataset:
+    """An empty one if the sequence is absent or empty."""
+    return next(iter(dataset.get(keyword) or []), Dataset())
+
+
 def _clean(value: str, vr: TextVR) -> str:
     value = value.encode(errors="replace").decode()  # a lone surrogate cannot be written
     if vr in ("ST", "LT", "UT"):

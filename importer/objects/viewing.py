@@ -8,10 +8,10 @@ from pydicom.uid import EncapsulatedPDFStorage, OphthalmicVisualFieldStaticPerim
 
 from drivers import pages
 from drivers.reading import Table
-from importer.objects import perimetry, pixel_data, refraction_tables, rejection, stereo
+from importer.objects import perimetry_tables, pixel_data, refraction_tables, rejection, stereo
 
 _TABLES = {
-    OphthalmicVisualFieldStaticPerimetryMeasurementsStorage: perimetry.tables,
+    OphthalmicVisualFieldStaticPerimetryMeasurementsStorage: perimetry_tables.tables,
     stereo.SOP_CLASS: stereo.tables,
     rejection.SOP_CLASS: rejection.tables,
 }

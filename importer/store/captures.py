@@ -34,6 +34,10 @@ class Captures:
     def of_exam(self, exam_id: str) -> list[Capture]:
         return self._select("exam_id = ? ORDER BY seq", exam_id)
 
+    def assigned_to(self, exam_id: str) -> list[Capture]:
+        """The exam's captures without their sidecars."""
+        return [each for each in self.of_exam(exam_id) if each.state == "assigned"]
+
     def in_state(self, state: CaptureState, instrument: str) -> list[Capture]:
         return self._select("state = ? AND instrument = ? ORDER BY seq", state, instrument)
 

@@ -79,7 +79,7 @@ class Files:
         return data
 
     def discard(self, files: Iterable[StoredFile]) -> None:
-        """Remove files that were written for a change which then did not happen."""
+        """Remove files that the index does not name: not yet, or no longer."""
         for file in files:
             self.path(file).unlink(missing_ok=True)
 

@@ -92,6 +92,13 @@ class Store:
     def set_fact(self, name: str, value: str) -> None:
         self.db.run("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, value)
 
+    def time_of(self, fact: str) -> datetime | None:
+        text = self.fact(fact)
+        return datetime.fromisoformat(text) if text else None
+
+    def set_time_of(self, fact: str, moment: datetime) -> None:
+        self.set_fact(fact, moment.isoformat(timespec="seconds"))
+
     @staticmethod
     def capture_file(capture_id: str, now: datetime, data: bytes) -> StoredFile:
         """Where a capture's bytes will lie."""
@@ -109,7 +116,7 @@ class Store:
             raise
 
     def discard_capture(self, capture: Capture) -> None:
-        """Only for a capture that never reached the index, and so was never acknowledged."""
+        """For one that never reached the index, and so was never acknowledged; or that retention removes."""
         path = self.files.path(capture.file)
         path.with_suffix(".json").unlink(missing_ok=True)
         path.unlink(missing_ok=True)

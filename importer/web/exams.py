@@ -42,7 +42,7 @@ def show(exam_id: str) -> str:
 def _open(exam: Exam) -> dict[str, Any]:
     store, settings = site().store, site().instrument_or_removed(exam.instrument)
     reading = store.captures.unread_count(exam.instrument, exam.id)
-    captures = [each for each in store.captures.of_exam(exam.id) if each.state == "assigned"]
+    captures = store.captures.assigned_to(exam.id)
     objects = store.objects.of_exam(exam.id)
     waiting = store.captures.waiting(exam.instrument, 20)
     offered = tuple(

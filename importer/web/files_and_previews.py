@@ -6,6 +6,7 @@ import re
 from flask import Blueprint, Response, request, send_file
 
 from drivers import pages
+from drivers.reading import base_name
 from importer.web.access import actor, site
 from importer.workflow import readings, viewing
 
@@ -38,7 +39,7 @@ def capture_file(capture_id: str) -> Response:
     data = readings.original(site(), capture)
     exam = site().exam(capture.exam_id) if capture.exam_id else None
     site().audit_look(actor(), "export", f"capture {capture_id}", exam=exam)
-    name = re.sub(r"[^\w .,()+-]", "_", re.split(r"[\\/]", capture.name)[-1]).strip(". ")[-120:]
+    name = re.sub(r"[^\w .,()+-]", "_", base_name(capture.name)).strip(". ")[-120:]
     return _download(data, name or f"{capture_id}.bin", "application/octet-stream")
 
 

@@ -7,11 +7,11 @@ from datetime import date
 
 from flask import request
 
-from drivers.reading import Eye
+from drivers.reading import EYE_NAMES, Eye
 from importer.clinic import dates
 from importer.clinic.codes import Code
 from importer.clinic.patient import Patient
-from importer.clinic.rules import EYE_NAMES, Invalid
+from importer.clinic.rules import Invalid
 
 PAGE_SIZE = 25
 

@@ -4,6 +4,7 @@ from typing import get_args
 
 from flask import Blueprint, render_template
 
+from importer.clinic.words import keys_in_words
 from importer.store.exams import Search, SearchState
 from importer.web import forms
 from importer.web.access import actor, site
@@ -17,8 +18,7 @@ def index() -> str:
     search = Search(
         forms.text("q"), forms.day("date_from"), forms.day("date_to"), forms.text("instrument"), state
     )
-    asked = ", ".join(f"{key}={value}" for key, value in vars(search).items() if value)
-    site().audit_look(actor(), "search", asked)
+    site().audit_look(actor(), "search", keys_in_words(search))
     size = forms.PAGE_SIZE
     found = site().store.exams.search(search, size + 1, (forms.page() - 1) * size)
     return render_template("store.html", search=search, exams=found[:size], has_more=len(found) > size)

@@ -5,11 +5,12 @@ from urllib.parse import urlencode
 
 from flask import Flask, request
 
+from drivers.reading import EYE_NAMES
 from importer.clinic.patient import Patient, display_name
-from importer.clinic.rules import EYE_NAMES
+from importer.clinic.words import age_in_words, counted, size_in_words
 from importer.web import deliveries, forms
 from importer.web.access import site
-from importer.workflow import health, patients
+from importer.workflow import patients
 
 
 def day(value: date | None) -> str:
@@ -23,7 +24,7 @@ def moment(value: datetime) -> str:
 
 
 def ago(value: datetime) -> str:
-    return f"{health.age_in_words(site().clock.now() - value)} ago"
+    return f"{age_in_words(site().clock.now() - value)} ago"
 
 
 def current(patient: Patient) -> Patient:
@@ -39,8 +40,8 @@ def install(app: Flask) -> None:
         day=day,
         moment=moment,
         ago=ago,
-        count=health.counted,
-        size=health.size_in_words,
+        count=counted,
+        size=size_in_words,
         person=display_name,
         current=current,
         progress=deliveries.of_exam,

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 
 from importer.clinic.actor import Actor
+from importer.clinic.words import keys_in_words
 from importer.store.audit import AuditSearch, Entry
 from importer.workflow import spreadsheets
 from importer.workflow.site import Site
@@ -34,4 +35,4 @@ def _pieces(site: Site, wanted: AuditSearch) -> Iterator[str]:
 
 
 def _in_words(wanted: AuditSearch) -> str:
-    return ", ".join(f"{key}={value}" for key, value in vars(wanted).items() if value) or "everything"
+    return keys_in_words(wanted) or "everything"

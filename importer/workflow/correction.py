@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from drivers.reading import Eye, Unreadable
+from drivers.reading import EYE_NAMES, Eye, Unreadable
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture, DicomObject, Part
 from importer.clinic.codes import DISCONTINUATION_REASONS, WRONG_WORKLIST_ENTRY, Code
 from importer.clinic.exam import Exam, new_uid
-from importer.clinic.rules import EYE_NAMES, Invalid, NeedsConfirmation, Refused, are_opposite
+from importer.clinic.rules import Invalid, NeedsConfirmation, Refused, are_opposite
 from importer.objects import rejection
 from importer.workflow import announcing, exams, patients, placing, readings, release, review
 from importer.workflow.site import Site
@@ -38,8 +38,8 @@ def _successor(site: Site, wrong: Exam, choice: exams.Choice) -> tuple[Exam, lis
         contrast=wrong.contrast,
         corrects=wrong.id,
     )
-    before = site.store.objects.of_exam(wrong.id)
-    return right, [_moved(site, capture, before, right) for capture in _captures(site, wrong)]
+    before, captures = site.store.objects.of_exam(wrong.id), site.store.captures.assigned_to(wrong.id)
+    return right, [_moved(site, capture, before, right) for capture in captures]
 
 
 def propose(site: Site, exam_id: str, choice: exams.Choice) -> tuple[Exam, list[str]]:
@@ -121,10 +121,6 @@ def holders(site: Site, exam: Exam) -> list[str]:
     return sorted({m.peer for m in messages if m.kind == "c-store" and m.offered and m.uid not in notes})
 
 
-def _captures(site: Site, exam: Exam) -> list[Capture]:
-    return [each for each in site.store.captures.of_exam(exam.id) if each.state == "assigned"]
-
-
 def _moved(site: Site, capture: Capture, before: list[DicomObject], right: Exam) -> Capture:
     try:
         summary = readings.reading_of(site, capture)[0]
@@ -164,7 +160,7 @@ def _discontinue_step(site: Site, wrong: Exam) -> None:
     """At each peer that has not yet heard COMPLETED, which could never be taken back."""
     ended = replace(wrong, status="discontinued", reason=DISCONTINUATION_REASONS[WRONG_WORKLIST_ENTRY])
     for message in site.store.outbox.of_exam(wrong.id):
-        if message.kind == "n-set" and message.state in ("queued", "failed") and not message.offered:
+        if message.kind == "n-set" and message.can_be_taken_back:
             site.store.outbox.set_state(message, "cancelled", "", site.clock.now())
             announcing.queue_ending(site, ended, message.peer)
 
@@ -174,8 +170,7 @@ def _withdraw(site: Site, wrong: Exam, sent: list[DicomObject], note: DicomObjec
     store.exams.save(wrong)
     store.objects.save(*(replace(each, state="withdrawn") for each in sent))
     for message in store.outbox.of_exam(wrong.id):
-        is_owed = message.state in ("queued", "failed")
-        if message.kind == "c-store" and (is_owed or (message.state == "sent" and message.wants_commitment)):
+        if message.kind == "c-store" and message.is_owed:
             store.outbox.set_state(message, "cancelled", "", now)
     if note:
         store.objects.save(note)

@@ -129,7 +129,7 @@ def finish(
         require_open(site, exam_id)
         if seen is not None and any(draft.uid not in seen for draft in drafts):
             raise Refused("A new result has just arrived. Check it, then press Finish again.")
-        captures = [each for each in site.store.captures.of_exam(exam_id) if each.state == "assigned"]
+        captures = site.store.captures.assigned_to(exam_id)
         # The MPPS keeps the patient that it was created with: an N-SET cannot change one.
         changes = patients.changes(site, exam.patient)
         exam, objects = release.build(site, patients.current_exam(site, exam), captures, drafts)
@@ -190,7 +190,7 @@ def discontinue(site: Site, actor: Actor, exam_id: str, reason: str) -> Exam:
             require_open(site, exam_id), status="discontinued", reason=code, ended_at=site.clock.now()
         )
         with store.transaction():
-            for capture in (each for each in store.captures.of_exam(exam_id) if each.state == "assigned"):
+            for capture in store.captures.assigned_to(exam_id):
                 placing.to_inbox(site, capture, "unassigned", f"Its exam was discontinued: {code.meaning}.")
             store.exams.save(exam)
             announcing.announce(site, exam)

@@ -7,11 +7,14 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from drivers.ports.folder import FolderPort
+from importer.clinic.words import age_in_words, counted, size_in_words
 from importer.config.instrument import InstrumentSettings
 from importer.store.outbox import Backlog
 from importer.workflow.delivery.commitment import CommitmentLane
 from importer.workflow.delivery.objects import ObjectLane
 from importer.workflow.delivery.ordered import OrderedLane
+from importer.workflow.safekeeping.backup import LAST_BACKUP
+from importer.workflow.safekeeping.scrub import LAST_SCRUB
 from importer.workflow.site import Site
 
 # A message that has waited this long is stuck, even if its peer answers.
@@ -83,8 +86,8 @@ def status(site: Site) -> Status:
             for name in dict.fromkeys((*peers, *backlogs))
         ],
         disk=disk(site),
-        last_backup=_time_of(site, "last backup"),
-        last_scrub=_time_of(site, "last scrub"),
+        last_backup=site.store.time_of(LAST_BACKUP),
+        last_scrub=site.store.time_of(LAST_SCRUB),
         inbox=site.store.captures.inbox_count(),
     )
 
@@ -106,30 +109,10 @@ def disk(site: Site) -> Disk:
     return Disk(free, total, "low" if free < limits.low_disk_mb << 20 else "ok")
 
 
-def size_in_words(size: int) -> str:
-    return f"{size / 2**30:,.1f} GB" if size >= 2**30 else f"{size >> 20} MB"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def age_in_words(age: timedelta) -> str:
-    minutes = max(0, int(age.total_seconds() // 60))
-    if minutes < 60:
-        return counted(minutes, "minute") if minutes else "under a minute"
-    return counted(minutes // 60, "hour") if minutes < 48 * 60 else counted(minutes // (24 * 60), "day")
-
-
 def _places(one: InstrumentSettings) -> dict[str, str]:
     serial = one.serial and one.serial.url
     places = {"folder": one.folder, "printer": one.printer, "lpd_queue": one.lpd_queue, "serial": serial}
     return {key: str(place) for key, place in places.items() if place}
-
-
-def _time_of(site: Site, fact: str) -> datetime | None:
-    text = site.store.fact(fact)
-    return datetime.fromisoformat(text) if text else None
 
 
 def _port_faults(site: Site) -> Iterator[Fault]:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from drivers.reading import Eye
+from drivers.reading import EYE_NAMES, Eye
 from importer.clinic.actor import Actor
 from importer.clinic.capture import INBOX_STATES, Capture
 from importer.clinic.exam import Exam
-from importer.clinic.rules import EYE_NAMES, NeedsConfirmation, Refused
+from importer.clinic.rules import NeedsConfirmation, Refused
 from importer.workflow import placing, review
 from importer.workflow.site import Site
 

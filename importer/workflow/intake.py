@@ -1,11 +1,10 @@
 """Taking in what a port delivers. When `keep` returns, the sender may be acknowledged."""
 
 import errno
-import re
 import secrets
 
 from drivers.ports import Arrival
-from drivers.reading import MAX_CAPTURE_BYTES
+from drivers.reading import MAX_CAPTURE_BYTES, base_name
 from importer.clinic import rules
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture
@@ -26,7 +25,7 @@ def upload(site: Site, actor: Actor, instrument: str, name: str, data: bytes, ex
     if len(data) > MAX_CAPTURE_BYTES:
         raise rules.Invalid(f"The file is larger than the limit of {MAX_CAPTURE_BYTES >> 20} MB.")
     exam = site.exam(exam_id) if exam_id else None
-    arrival = Arrival(data, "upload", site.clock.monotonic(), re.split(r"[\\/]", name)[-1])
+    arrival = Arrival(data, "upload", site.clock.monotonic(), base_name(name))
     reason = _why_not_taken(site, exam, arrival) if exam else "It was uploaded to the inbox."
     capture = _keep(site, instrument, arrival, exam, reason)
     assert capture  # only a rewritten file gives none

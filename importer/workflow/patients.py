@@ -7,27 +7,27 @@ laid over them when they are read, so nothing stored is rewritten and a merge ca
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from importer.clinic import rules
-from importer.clinic.actor import Actor
+from drivers.reading import EYE_NAMES
+from importer.clinic import identity, rules
 from importer.clinic.capture import Summary
 from importer.clinic.exam import Exam
 from importer.clinic.order import Order, same_step
 from importer.clinic.patient import Patient
-from importer.clinic.patient_record import Demographics, Key, PatientRecord, agree, births_differ, resemble
-from importer.clinic.rules import EYE_NAMES, Invalid, Refused
+from importer.clinic.patient_record import Key, PatientRecord
+from importer.clinic.rules import Invalid
 from importer.clinic.worklist import WorklistItem
 from importer.workflow.site import Site
 
 
-def _key(site: Site, patient: Patient) -> Key:
+def record_key(site: Site, patient: Patient) -> Key:
     """To the record system, an ID without an issuer is one of the clinic's own."""
     return (patient.issuer or site.settings.site.issuer, patient.id) if site.settings.hl7 else patient.key
 
 
-def _chain(site: Site, patient: Patient) -> list[PatientRecord]:
+def records_of(site: Site, patient: Patient) -> list[PatientRecord]:
     """The record of this ID, then those that it was merged into, with the survivor last."""
     chain: dict[Key, PatientRecord] = {}
-    key = _key(site, patient) if site.settings.hl7 else None
+    key = record_key(site, patient) if site.settings.hl7 else None
     # A merge that is turned round between two of these reads would otherwise be a circle.
     while key and key not in chain and (record := site.store.patients.get(key)):
         chain[key], key = record, record.merged_into
@@ -35,7 +35,7 @@ def _chain(site: Site, patient: Patient) -> list[PatientRecord]:
 
 
 def current(site: Site, patient: Patient) -> Patient:
-    chain = _chain(site, patient)
+    chain = records_of(site, patient)
     if not chain or patient in chain[0].strangers:
         return patient
     for record in chain:
@@ -45,13 +45,13 @@ def current(site: Site, patient: Patient) -> Patient:
 
 
 def same(site: Site, one: Patient, other: Patient) -> bool:
-    return _key(site, current(site, one)) == _key(site, current(site, other))
+    return record_key(site, current(site, one)) == record_key(site, current(site, other))
 
 
 def changes(site: Site, patient: Patient) -> str:
     """How the patient now differs from these details; "" if not at all."""
     now = current(site, patient)
-    return _differences(patient, now) if now != patient else ""
+    return differences(patient, now) if now != patient else ""
 
 
 def objections(site: Site, summary: Summary, exam: Exam, same_bytes: Iterable[Patient]) -> list[str]:
@@ -73,11 +73,11 @@ def current_exam(site: Site, exam: Exam) -> Exam:
 
 def confirmed(site: Site, typed: Patient) -> Patient:
     """A typed-in patient as the record system has them. A mistyped ID must not borrow another's name."""
-    chain = _chain(site, typed)
+    chain = records_of(site, typed)
     known = [each for record in chain for each in record.versions if each.name or each.birth_date]
-    if known and not any(agree(typed, each) for each in known):
+    if known and all(identity.are_two_people(typed, each) for each in known):
         raise Invalid(
-            f"The record system has the ID {typed.id} as {_described(known[-1])}. "
+            f"The record system has the ID {typed.id} as {known[-1].name_and_birth}. "
             "Check the ID, the name and the birth date."
         )
     return current(site, typed)
@@ -91,8 +91,8 @@ def _family(site: Site, key: Key) -> Iterator[Key]:
 
 def keys_of(site: Site, patient: Patient) -> list[Key]:
     """Every (issuer, ID) that this person is or was filed under, the current one first."""
-    chain = _chain(site, patient)
-    keys = list(_family(site, chain[-1].key)) if chain else [_key(site, patient)]
+    chain = records_of(site, patient)
+    keys = list(_family(site, chain[-1].key)) if chain else [record_key(site, patient)]
     own = site.settings.site.issuer
     return keys + [("", patient_id) for issuer, patient_id in keys if own and issuer == own]
 
@@ -105,7 +105,7 @@ def exams_of(site: Site, patient: Patient) -> list[Exam]:
 
 def is_stranger(site: Site, exam: Exam) -> bool:
     """Whether the exam was typed in under an ID that the record system gives to someone else."""
-    return any(exam.patient in record.strangers for record in _chain(site, exam.patient)[:1])
+    return any(exam.patient in record.strangers for record in records_of(site, exam.patient)[:1])
 
 
 def order_of(site: Site, item: WorklistItem) -> Order | None:
@@ -127,12 +127,12 @@ def notice(site: Site, exam: Exam) -> str:
 def _patient_news(site: Site, exam: Exam) -> Iterator[str]:
     was, now, is_open = exam.patient, current(site, exam.patient), exam.status == "open"
     if is_stranger(site, exam):
-        known = _chain(site, was)[0].latest.patient
-        yield f"The record system has the ID {was.id} as {_described(known)}, not {_described(was)}."
+        known = records_of(site, was)[0].latest.patient
+        yield f"The record system has the ID {was.id} as {known.name_and_birth}, not {was.name_and_birth}."
         yield f"If the ID was mistyped, {'discontinue' if is_open else 'correct'} this exam."
     elif now != was:
         verb = "updated" if now.key == was.key else "merged"
-        yield f"The record system {verb} this patient: {_differences(was, now)}."
+        yield f"The record system {verb} this patient: {differences(was, now)}."
         if is_open:
             yield "Finish files the results under the new details. Check them with the patient first."
         else:
@@ -159,13 +159,7 @@ def _codes(item: WorklistItem) -> set[tuple[str, str]]:
     return {code.key for code in item.protocols}
 
 
-def _described(patient: Patient) -> str:
-    return (patient.display_name or "no name") + (
-        f", born {patient.birth_date}" if patient.birth_date else ""
-    )
-
-
-def _differences(was: Patient, now: Patient) -> str:
+def differences(was: Patient, now: Patient) -> str:
     labels = {
         "id": "ID",
         "issuer": "issuer",
@@ -178,85 +172,3 @@ def _differences(was: Patient, now: Patient) -> str:
         f"{label} {new or 'removed'} (was {old or 'empty'})" for label, old, new in values if old != new
     )
     return "; ".join(changes) or "spelling of the name"
-
-
-def update(site: Site, actor: Actor, news: Demographics) -> None:
-    """Patient Demographics Update. Like all that follow, it runs within the message's transaction."""
-    if len(_chain(site, news.patient)) > 1:
-        raise Refused("This patient ID was merged into another. Send the update for the surviving ID.")
-    _save(site, actor, _record(site, news.patient).updated(news))
-
-
-def register(site: Site, actor: Actor, news: Demographics) -> None:
-    """Take the patient of an order. Unlike an update, an order cannot turn one person into another."""
-    chain, patient = _chain(site, news.patient), news.patient
-    known = [each for record in chain for each in record.versions]
-    is_familiar = any(resemble(patient, each) for each in known if each.name or each.birth_date)
-    if not is_familiar and any(births_differ(patient, each) for each in known):
-        raise Refused("This patient ID is known with another name and birth date. Send an ADT A08 first.")
-    if len(chain) < 2:
-        _save(site, actor, _record(site, patient).updated(news))
-
-
-def merge(site: Site, actor: Actor, prior: Patient, news: Demographics) -> None:
-    """Merge Patient IDs. Naming the two the other way round turns an earlier merge round."""
-    old, survivors = _record(site, prior), [record.key for record in _chain(site, news.patient)]
-    if old.key == _key(site, news.patient):
-        raise Refused("The prior patient ID is the same as the surviving one.")
-    if old.merged_into:
-        if not same(site, prior, news.patient):
-            raise Refused("The prior patient ID was already merged into a different patient.")
-        if old.key not in survivors:
-            return
-    survivor = _record(site, news.patient)
-    if old.key in survivors:
-        old, survivor = _chain(site, prior)[-1], replace(survivor, merged_into=None)
-    _save(site, actor, survivor if survivor.merged_into else survivor.updated(news))
-    site.store.patients.save(replace(old, merged_into=survivor.key))
-    site.audit(actor, "merge", f"into {survivor.key[1]}", patient=old.latest.patient)
-    site.audit(actor, "merge", f"from {old.key[1]}", patient=survivor.latest.patient)
-    _index(site, news.patient)
-
-
-def unmerge(site: Site, actor: Actor, one: Patient, other: Patient) -> None:
-    pair = (_record(site, one), _record(site, other))
-    for old, survivor in (pair, pair[::-1]):
-        if old.merged_into == survivor.key:
-            # Or a search for the one would go on finding the other's exams.
-            for exam in exams_of(site, one):
-                site.store.exams.clear_index(exam.id)
-                site.store.exams.index(exam)
-            site.store.patients.save(replace(old, merged_into=None))
-            site.audit(actor, "undo merge", f"out of {survivor.key[1]}", patient=old.latest.patient)
-            _index(site, one)
-            _index(site, other)
-            return
-    raise Refused("Neither of these patient IDs was merged into the other.")
-
-
-def _record(site: Site, patient: Patient) -> PatientRecord:
-    issuer, patient_id = key = _key(site, patient)
-    return site.store.patients.get(key) or PatientRecord(Demographics(Patient(patient_id, issuer=issuer)))
-
-
-def _save(site: Site, actor: Actor, record: PatientRecord) -> None:
-    patient, before = record.latest.patient, site.store.patients.get(record.key)
-    if record == before:
-        return
-    exams = [exam for key in keys_of(site, patient) for exam in site.store.exams.of_patient(*key)]
-    known = [*record.versions, *(exam.patient for exam in exams if exam.items)]
-    typed = {
-        exam.patient: None for exam in exams if not exam.items and _key(site, exam.patient) == record.key
-    }
-    strangers = tuple(one for one in typed if not any(resemble(one, each) for each in known))
-    site.store.patients.save(replace(record, strangers=strangers))
-    if before is None or before.latest.patient != patient:
-        detail = _differences(before.latest.patient, patient) if before else _described(patient)
-        site.audit(actor, "update patient", detail, patient=patient)
-    _index(site, patient)
-
-
-def _index(site: Site, patient: Patient) -> None:
-    """The store browser finds the exams by the new details, and the worklist still knows them as done."""
-    for exam in exams_of(site, patient):
-        site.store.exams.index(current_exam(site, exam))

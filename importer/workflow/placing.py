@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from importer.clinic import rules
+from drivers.reading import EYE_NAMES
 from importer.clinic.capture import Capture, CaptureState, DicomObject
 from importer.clinic.exam import Exam, new_uid
 from importer.workflow import pairing, patients
@@ -31,8 +31,8 @@ def _objections_on_arrival(site: Site, capture: Capture, exam: Exam) -> list[str
         found += [f"{stray.name} came just before it, and may describe it.", *against]
     stated = capture.summary.stated_eyes if capture.summary else frozenset()
     if capture.eye and stated and capture.eye not in stated:
-        says = " or the ".join(rules.EYE_NAMES[eye] for eye in sorted(stated))
-        found.append(f"It turns out to be of the {says}, but the {rules.EYE_NAMES[capture.eye]} was chosen.")
+        says = " or the ".join(EYE_NAMES[eye] for eye in sorted(stated))
+        found.append(f"It turns out to be of the {says}, but the {EYE_NAMES[capture.eye]} was chosen.")
     return found
 
 

@@ -4,22 +4,19 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from drivers.reading import Eye
-from importer.clinic import rules
+from drivers.reading import EYE_NAMES, Eye
 from importer.clinic.actor import Actor
 from importer.clinic.capture import Capture, DicomObject, Part
 from importer.clinic.codes import Code
 from importer.clinic.exam import Contrast, Exam, new_uid
 from importer.clinic.rules import Invalid, Refused
-from importer.objects import photo_codes, stereo
+from importer.objects import photo, photo_codes, stereo
 from importer.workflow import exams, idleness, placing, protocols
 from importer.workflow.site import Site
 
-_PHOTOGRAPHS = ("1.2.840.10008.5.1.4.1.1.77.1.5.1", "1.2.840.10008.5.1.4.1.1.77.1.5.2")
-
 
 def is_photograph(each: DicomObject) -> bool:
-    return each.part.sop_class in _PHOTOGRAPHS
+    return each.part.sop_class in photo.SOP_CLASSES.values()
 
 
 @contextlib.contextmanager
@@ -54,7 +51,7 @@ def with_eye(capture: Capture, eye: Eye) -> Capture:
 def set_eye(site: Site, actor: Actor, exam_id: str, capture_id: str, eye: Eye) -> None:
     with editing(site, exam_id) as exam:
         placing.save(site, with_eye(_capture_of(site, exam, capture_id), eye))
-        site.audit(actor, "eye", f"capture {capture_id}: {rules.EYE_NAMES[eye]}", exam=exam)
+        site.audit(actor, "eye", f"capture {capture_id}: {EYE_NAMES[eye]}", exam=exam)
 
 
 def positions(site: Site, instrument: str) -> tuple[Code, ...]:

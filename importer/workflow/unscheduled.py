@@ -14,8 +14,7 @@ def doubts(site: Site, instrument: str, typed: Patient) -> list[str]:
     found = []
     for other in (each for each in known if identity.same_id(typed.id, each.id)):
         if identity.are_two_people(typed, other):
-            born = f", born {other.birth_date}" if other.birth_date else ""
-            found.append(f"The ID {other.id} is known as that of {other.display_name}{born}.")
+            found.append(f"The ID {other.id} is known as that of {other.name_and_birth}.")
         elif typed.id not in {each.id for each in known}:
             found.append(
                 f"This patient's ID is written {other.id}. An archive takes {typed.id} for someone else."

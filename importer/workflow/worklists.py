@@ -11,6 +11,7 @@ from importer.clinic import identity
 from importer.clinic.actor import Actor
 from importer.clinic.patient import Patient
 from importer.clinic.rules import NotFound
+from importer.clinic.words import keys_in_words
 from importer.clinic.worklist import Query, WorklistItem
 from importer.network import worklist
 from importer.network.peer import Peer, PeerError
@@ -108,8 +109,7 @@ def today(site: Site, instrument: str, patience: float = 0) -> Listing:
 
 def query(site: Site, actor: Actor, *queries: Query) -> tuple[WorklistItem, ...]:
     """Ask every worklist peer now. Raises PeerError, since a failed query is not "no patients"."""
-    asked = (", ".join(f"{key}={value}" for key, value in vars(each).items() if value) for each in queries)
-    site.audit_look(actor, "query", "; ".join(asked))
+    site.audit_look(actor, "query", "; ".join(map(keys_in_words, queries)))
     peers = [site.peer(name) for name in site.settings.peers_with("worklist")]
     rows = [row for peer in peers for each in queries for row in _ask(site, peer, each)]
     return _shown(site, orders.joined(site, rows + _updated_rows(site, queries), orders.find(site, *queries)))

@@ -9,7 +9,7 @@ from pydicom.datadict import keyword_for_tag
 
 from drivers.reading import Reading
 from drivers.visual_field import NOT_SEEN, Point, Rate, VisualField
-from importer.objects import catalog, perimetry
+from importer.objects import catalog, perimetry, perimetry_tables
 from importer.objects.context import CannotBuild, Profile
 from tests.drivers.formats.fields.invented import CZM_XML, a_field, hfa_export, pdf_of, read, with_point
 from tests.objects.building import a_context, reread
@@ -36,8 +36,8 @@ def test_each_source_and_pattern_gives_a_valid_object_that_shows_the_same_values
     assert_valid_dicom(dataset)
     assert (dataset.Modality, dataset.MeasurementLaterality) == ("OPV", eye)
     assert pattern in dataset.PerformedProtocolCodeSequence[0].CodeMeaning  # the exam's is always 24-2
-    assert perimetry.tables(dataset)[1:] == reading.tables()[1:]
-    assert set(perimetry.tables(dataset)[0].rows) <= set(reading.tables()[0].rows)
+    assert perimetry_tables.tables(dataset)[1:] == reading.tables()[1:]
+    assert set(perimetry_tables.tables(dataset)[0].rows) <= set(reading.tables()[0].rows)
     assert dataset.ResultsNormalsSequence[0].GlobalDeviationFromNormal == pytest.approx(
         a_field(eye, pattern).md
     )
@@ -72,7 +72,7 @@ def test_each_source_and_pattern_gives_a_valid_object_that_shows_the_same_values
 def test_other_kinds_of_test_give_valid_objects(field):
     dataset = built(field)
     assert_valid_dicom(dataset)
-    assert perimetry.tables(dataset)[1:] == field.tables()[1:]
+    assert perimetry_tables.tables(dataset)[1:] == field.tables()[1:]
 
 
 def test_a_deviation_is_never_stored_with_a_probability_that_was_not_read():

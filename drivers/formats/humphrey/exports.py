@@ -1,19 +1,15 @@
 """What the two XML exports have in common."""
 
-import re
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
 from drivers.formats import safe_xml
 from drivers.options import Options
+from drivers.reading import base_name
 
 
 def parse(data: bytes, options: Options) -> Element:
-    """The root, with namespaces removed."""
-    root = safe_xml.parse_xml(data, options.encoding)
-    for element in root.iter():
-        element.tag = safe_xml.local_name(element)
-    return root
+    return safe_xml.without_namespaces(safe_xml.parse_xml(data, options.encoding))
 
 
 def text(parent: Element, path: str) -> str:
@@ -28,7 +24,7 @@ def person_name(parts: Iterable[str]) -> str | None:
 
 def file_name(reference: str) -> str | None:
     """Without its folder, which is one of the instrument's."""
-    return re.split(r"[\\/]", reference)[-1] or None
+    return base_name(reference) or None
 
 
 def unread(stated: Mapping[str, tuple[str, object]]) -> tuple[str, ...]:

@@ -5,8 +5,7 @@ The prefix may be only the start of the patient field, so it never identifies an
 
 import re
 
-from drivers.reading import Claim, Eye
-from drivers.visual_field import EYE_NAMES
+from drivers.reading import EYE_NAMES, Claim, Eye
 
 EXPORT = re.compile(r"(?P<prefix>.*?)_(?:19|20)\d{6}_\d{5,6}_(?P<eye>O[DSU])_[^_]+_[a-z]", re.IGNORECASE)
 # An eye that someone typed in front, but not the start of a name such as OSBORNE or Odell.

@@ -49,9 +49,7 @@ def _in_text(description: Description, text: str) -> Found:
 
 
 def _in_xml(description: Description, data: bytes, encoding: str | None) -> Found:
-    root = safe_xml.parse_xml(data, encoding)
-    for element in root.iter():
-        element.tag = safe_xml.local_name(element)
+    root = safe_xml.without_namespaces(safe_xml.parse_xml(data, encoding))
     found = {}
     for name, written in description.fields.items():
         path, attribute = split_path(written)

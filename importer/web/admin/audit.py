@@ -1,12 +1,12 @@
 """The audit trail."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 from flask import render_template, request
 from werkzeug.wrappers import Response
 
-from importer.clinic.rules import Invalid
 from importer.store.audit import AuditSearch
+from importer.web import forms
 from importer.web.access import actor, site
 from importer.web.admin.routes import blueprint, csv_download
 from importer.workflow import audit_trail
@@ -14,19 +14,9 @@ from importer.workflow import audit_trail
 PAGE_SIZE = 50
 
 
-def _day(name: str) -> date | None:
-    text = request.args.get(name, "").strip()
-    try:
-        return date.fromisoformat(text) if text else None
-    except ValueError:
-        raise Invalid(f'"{text}" is not a date. Write it as year-month-day, such as 2024-03-31.') from None
-
-
 def _wanted() -> AuditSearch:
-    text, patient_id, action = (
-        request.args.get(name, "").strip() for name in ("text", "patient_id", "action")
-    )
-    return AuditSearch(text, patient_id, action, _day("date_from"), _day("date_to"))
+    text, patient_id, action = map(forms.text, ("text", "patient_id", "action"))
+    return AuditSearch(text, patient_id, action, forms.day("date_from"), forms.day("date_to"))
 
 
 @blueprint.get("/audit")

@@ -10,6 +10,7 @@ from werkzeug.wrappers import Response
 from drivers import pages
 from drivers.reading import MAX_CAPTURE_BYTES, Source, Unreadable
 from importer.clinic.rules import NotFound
+from importer.clinic.words import counted
 from importer.web.access import actor, site
 from importer.web.admin.routes import blueprint, done, uploaded
 from importer.workflow import health, upkeep
@@ -57,11 +58,11 @@ def _previews() -> deque[tuple[str, bytes]]:
 
 @blueprint.post("/instruments/<name>/earlier")
 def import_earlier(name: str) -> Response:
-    files = health.counted(upkeep.import_earlier(site(), actor(), name), "file")
+    files = counted(upkeep.import_earlier(site(), actor(), name), "file")
     return done(f"Importing {files} into the inbox.", "edit", table="instruments", name=name)
 
 
 @blueprint.post("/instruments/<name>/read-again")
 def read_again(name: str) -> Response:
-    captures = health.counted(upkeep.read_unreadable_again(site(), actor(), name), "capture")
+    captures = counted(upkeep.read_unreadable_again(site(), actor(), name), "capture")
     return done(f"Reading {captures} again. Look in the inbox.", "edit", table="instruments", name=name)

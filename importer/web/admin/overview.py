@@ -3,6 +3,7 @@
 from flask import render_template
 from werkzeug.wrappers import Response
 
+from importer.clinic.words import counted
 from importer.web import live
 from importer.web.access import actor, site
 from importer.web.admin.routes import blueprint, done
@@ -30,5 +31,5 @@ def retry(name: str) -> Response:
 
 @blueprint.post("/peers/<name>/give-up")
 def give_up(name: str) -> Response:
-    given_up = health.counted(upkeep.give_up(site(), actor(), name), "message")
+    given_up = counted(upkeep.give_up(site(), actor(), name), "message")
     return done(f"Gave up {given_up} to {name}. The results stay in the store.", "status")

@@ -10,9 +10,10 @@ from werkzeug.wrappers import Response
 
 from importer.clinic.codes import Code
 from importer.clinic.rules import Invalid, Refused
+from importer.clinic.words import counted
 from importer.web.access import actor, site
 from importer.web.admin.routes import blueprint, csv_download, done, uploaded
-from importer.workflow import health, protocol_csv, protocol_tables
+from importer.workflow import protocol_csv, protocol_tables
 from importer.workflow.protocol_tables import Key
 
 _TABLE = "/instruments/<name>/protocols"
@@ -81,9 +82,8 @@ def mark_protocol(name: str, flag: str) -> Response:
     key, on = _key(request.form.get("key", "")), request.args.get("on") == "yes"
     change = protocol_tables.set_default if flag == "default" else protocol_tables.set_retired
     change(site(), actor(), name, key, on)
-    state = {"default": ("no longer a default", "a default"), "retired": ("in use again", "retired")}[flag][
-        on
-    ]
+    states = {"default": ("no longer a default", "a default"), "retired": ("in use again", "retired")}
+    state = states[flag][on]
     return done(f"{protocol_tables.row(site(), name, key).code.meaning} is {state}.", "protocols", name=name)
 
 
@@ -92,7 +92,7 @@ def take_over(name: str) -> Response:
     if not (keys := [_key(each) for each in request.form.getlist("key")]):
         raise Invalid("Tick at least one code.")
     added = protocol_tables.take_over(site(), actor(), name, keys)
-    return done(f"Added {health.counted(added, 'protocol')}.", "protocols", name=name)
+    return done(f"Added {counted(added, 'protocol')}.", "protocols", name=name)
 
 
 @blueprint.get(f"{_TABLE}.csv")

@@ -12,6 +12,7 @@ from werkzeug.wrappers import Response
 from importer.clinic.rules import NotFound
 from importer.config.editing import TablePath
 from importer.config.settings import Settings
+from importer.config.values import SHORT_NAME
 from importer.web.access import actor, site
 from importer.web.admin import forms, layout
 from importer.web.admin.routes import blueprint, done
@@ -31,7 +32,7 @@ def new(table: str) -> ResponseReturnValue:
     if request.method == "GET":
         return _page((table, ""), forms.filled(table, None), "")
     name = request.form.get(layout.NAME, "") if table == "peers" else _instrument_name()
-    name = name if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name) else _short_name(name)
+    name = name if SHORT_NAME.fullmatch(name) else _short_name(name)
     if not name:
         problem = "Give it a name of plain letters or digits, such as pacs."
         return _page((table, ""), forms.posted(table, request.form), "", {layout.NAME: problem}), 400

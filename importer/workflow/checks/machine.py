@@ -3,6 +3,7 @@
 import os
 
 from drivers import programs as optional
+from importer.clinic.words import counted, size_in_words
 from importer.config import file as config_file
 from importer.config.settings import DicomSettings, WebSettings
 from importer.network.peer import Tls
@@ -29,7 +30,7 @@ def settings(site: Site) -> list[Finding]:
         saved = config_file.load(site.store.root)
     except config_file.ConfigError as error:
         return [Finding("Settings", False, str(error))]
-    has = health.counted(len(saved.instruments), "instrument"), health.counted(len(saved.peers), "peer")
+    has = counted(len(saved.instruments), "instrument"), counted(len(saved.peers), "peer")
     found = [Finding("Settings", True, f"{config_file.FILE_NAME} is valid, with {' and '.join(has)}.")]
     if not saved.instruments:
         found.append(note("Settings", "There is no instrument yet. Add one on the Admin pages."))
@@ -40,7 +41,7 @@ def store(site: Site) -> list[Finding]:
     root, disk = site.store.root, health.disk(site)
     if not os.access(root, os.W_OK | os.X_OK):
         return [Finding("Store", False, f"{root} cannot be written. Run as the user who owns it.")]
-    message = health.disk_fault(site) or f"{root} has {health.size_in_words(disk.free)} free."
+    message = health.disk_fault(site) or f"{root} has {size_in_words(disk.free)} free."
     found = [Finding("Store", disk.state != "full", message, note=disk.state == "low")]
     return found + ([Finding("Store", False, damaged)] if (damaged := damage.summary(root)) else [])
 

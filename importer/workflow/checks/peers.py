@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from importer.clinic.words import counted
 from importer.clinic.worklist import Query
 from importer.config.peer import PeerSettings
 from importer.network import association, transport, worklist
@@ -12,7 +13,6 @@ from importer.objects.catalog import STORAGE_CLASSES
 from importer.workflow import worklists
 from importer.workflow.checks.addresses import is_loopback
 from importer.workflow.checks.finding import Finding, note
-from importer.workflow.health import counted
 from importer.workflow.site import Site
 
 _LONGEST_WAIT_SECONDS = 10

@@ -2,10 +2,13 @@
 
 import functools
 import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from importer.clinic.exam import new_uid
 from importer.clinic.message import Message
 from importer.network import commitment
+from importer.network.peer import Outcome
 from importer.workflow.delivery.lane import Lane, tell_pages
 from importer.workflow.site import Site
 
@@ -32,6 +35,22 @@ def take_report(site: Site, report: commitment.Report) -> bool:
     return True
 
 
+@contextmanager
+def asking(
+    site: Site, peer: str, transaction_uid: str, messages: Sequence[Message]
+) -> Iterator[tuple[Outcome, threading.Event]]:
+    """Sends a request that is recorded. Gives the answer, and an event that its report sets meanwhile."""
+    references = [
+        (each.part.sop_class, each.uid) for m in messages if (each := site.store.objects.get(m.uid))
+    ]
+    on_report = functools.partial(take_report, site)
+    answered = site.awaited_reports[transaction_uid] = threading.Event()
+    try:
+        yield commitment.request(site.peer(peer), transaction_uid, references, on_report, answered), answered
+    finally:
+        del site.awaited_reports[transaction_uid]
+
+
 class CommitmentLane(Lane):
     activity = "commitment"
     longest_rest = 3600  # each request is remembered for weeks, and some archives never report
@@ -51,16 +70,8 @@ class CommitmentLane(Lane):
                 transaction_uid = new_uid()
                 outbox.record_request(transaction_uid, due, site.clock.now())
         self._unsent = transaction_uid, due
-        references = [(each.part.sop_class, each.uid) for m in due if (each := site.store.objects.get(m.uid))]
-        on_report = functools.partial(take_report, site)
-        answered = site.awaited_reports[transaction_uid] = threading.Event()
-        try:
-            outcome = commitment.request(
-                site.peer(self.peer), transaction_uid, references, on_report, answered
-            )
-        finally:
-            del site.awaited_reports[transaction_uid]
-        self._unsent = "", []
+        with asking(site, self.peer, transaction_uid, due) as (outcome, _):
+            self._unsent = "", []
         # Asked again later if no report comes. One that was answered, and sent again, is asked about at once.
         for message in outbox.asked_about(transaction_uid) or ():
             self.rest(message, first=1 if outcome.result == "retry" else settings.commitment_seconds)

@@ -49,7 +49,7 @@ def run(site: Site, actor: Actor, folder: Path, progress: Progress, *, scheduled
         try:
             with site.store.transaction():
                 destination.remember(site, backup)
-                site.store.set_fact(LAST_BACKUP, site.clock.now().isoformat(timespec="seconds"))
+                site.store.set_time_of(LAST_BACKUP, site.clock.now())
                 site.audit(actor, "backup", f"{result.copied} new files to {backup.root}")
         except StoreError as error:
             result.warnings.append(f"The backup is whole, but the appliance could not note it. {error}")

@@ -26,7 +26,6 @@ from importer.workflow.safekeeping import leftovers
 from importer.workflow.safekeeping.backup import LINEAGE
 from importer.workflow.safekeeping.damage import Findings
 from importer.workflow.safekeeping.progress import Progress
-from importer.workflow.safekeeping.retention import is_owed
 from importer.workflow.safekeeping.scrub import LAST_SCRUB
 from importer.workflow.site import Site
 
@@ -186,7 +185,7 @@ class _Rebuild:
         known = {(message.uid, message.peer) for message in messages}
         # An old database may not have heard of a correction.
         stopped = {each.uid for each in objects if each.state != "released" or not each.file}
-        for message in (each for each in messages if each.uid in stopped and is_owed(each)):
+        for message in (each for each in messages if each.uid in stopped and each.is_owed):
             self._store.outbox.set_state(message, "cancelled", "", self._site.clock.now())
         for each in objects:
             for peer in self._site.settings.peers_with("archive"):

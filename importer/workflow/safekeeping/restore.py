@@ -54,7 +54,7 @@ def run(source: Path, data: Path, actor: Actor, now: datetime, progress: Progres
             store.set_fact(LINEAGE, secrets.token_hex(8))
             destination.remember(Site(Settings(), store), backup)  # for `verify` to mend from
             if result.as_of:
-                store.set_fact(LAST_BACKUP, result.as_of.isoformat(timespec="seconds"))
+                store.set_time_of(LAST_BACKUP, result.as_of)
             store.audit.add(now, actor, "restore", f"from {backup.root}", None, "")
         damage.remember(data, result.damaged)
         layout.install_database(data, workshop)

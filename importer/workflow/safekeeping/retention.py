@@ -1,18 +1,15 @@
 """Removing old results that an archive has committed, and has just said again that it holds."""
 
-import functools
 import itertools
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from importer.clinic.actor import APPLIANCE
 from importer.clinic.exam import Exam, new_uid
 from importer.clinic.message import Message
-from importer.network import commitment
 from importer.network.peer import PeerError
 from importer.store.inventory import Inventory
-from importer.workflow.delivery.commitment import take_report
+from importer.workflow.delivery.commitment import asking
 from importer.workflow.safekeeping.progress import Progress
 from importer.workflow.site import Site
 
@@ -57,14 +54,10 @@ def _old_exams(site: Site, ended_before: float, progress: Progress) -> Iterator[
             yield exam
 
 
-def is_owed(message: Message) -> bool:
-    return message.state in ("queued", "failed") or (message.state == "sent" and message.wants_commitment)
-
-
 def _removable(site: Site, exam: Exam, peer: str) -> list[Message]:
     """The deliveries by which the archive took charge of an exact copy. None while the exam owes any."""
     messages = site.store.outbox.of_exam(exam.id)
-    if exam.status != "completed" or exam.corrected_by or any(map(is_owed, messages)):
+    if exam.status != "completed" or exam.corrected_by or any(each.is_owed for each in messages):
         return []
     stored = {
         each.uid for each in site.store.objects.of_exam(exam.id) if each.state == "released" and each.file
@@ -83,11 +76,8 @@ def _ask_again(site: Site, peer: str, messages: Sequence[Message], progress: Pro
                 # This closes earlier requests, so that a late answer to one cannot stand for this one's.
                 store.outbox.set_state(current, "committed", current.detail, current.changed_at)
         store.outbox.record_request(transaction_uid, messages, now)
-    references = [(each.part.sop_class, each.uid) for m in messages if (each := store.objects.get(m.uid))]
-    target, on_report = site.peer(peer), functools.partial(take_report, site)
-    answered = site.awaited_reports[transaction_uid] = threading.Event()
-    try:
-        outcome = commitment.request(target, transaction_uid, references, on_report, answered)
+    target = site.peer(peer)
+    with asking(site, peer, transaction_uid, messages) as (outcome, answered):
         if outcome.result not in ("done", "warning"):
             raise PeerError(outcome.detail)
         deadline = site.clock.monotonic() + max(target.timeout, site.settings.peers[peer].commitment_seconds)
@@ -95,8 +85,6 @@ def _ask_again(site: Site, peer: str, messages: Sequence[Message], progress: Pro
             progress.step("Waiting for the archive")
             if site.clock.monotonic() > deadline:
                 raise PeerError(f"{target.label} sent no commitment report.")
-    finally:
-        del site.awaited_reports[transaction_uid]
 
 
 def _remove(site: Site, exam_id: str, peer: str, confirmed: set[int]) -> int:

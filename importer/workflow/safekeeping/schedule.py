@@ -97,7 +97,7 @@ class _Chores:
     def _scrub(self, site: Site, progress: Progress) -> None:
         last, seconds = None, site.settings.store.scrub_days * _DAY
         with contextlib.suppress(OSError):  # a damaged database is what the scrub is for
-            last = _time_of(site, scrub.LAST_SCRUB)
+            last = site.store.time_of(scrub.LAST_SCRUB)
         if _is_due(site, last, seconds) and self._may_start(site, "scrub"):
             result = scrub.run(site, APPLIANCE, progress)
             for finding in result.mended.first:
@@ -111,14 +111,14 @@ class _Chores:
         if not self._may_start(site, "clean-up"):
             return
         if not self._suspected_at:
-            now, last = site.clock.now(), _time_of(site, _LAST_SWEEP)
+            now, last = site.clock.now(), site.store.time_of(_LAST_SWEEP)
             since = last.timestamp() - _DAY if last and last <= now else 0
             self._suspects, self._suspected_at = leftovers.find(site, progress, since), now
             if self._suspects:
                 self._done(site, "clean-up", rest=_LEFTOVER_GRACE)
                 return
         if leftovers.settle(site, self._suspects, progress):
-            site.store.set_fact(_LAST_SWEEP, self._suspected_at.isoformat(timespec="seconds"))
+            site.store.set_time_of(_LAST_SWEEP, self._suspected_at)
         self._suspects, self._suspected_at = [], None
         self._done(site, "clean-up", rest=_DAY)
 
@@ -148,11 +148,6 @@ def run_due(site: Site) -> None:
     """Called each minute, never twice at once."""
     with contextlib.suppress(Stopping):
         _chores.setdefault(site.store, _Chores()).run(site)
-
-
-def _time_of(site: Site, fact: str) -> datetime | None:
-    text = site.store.fact(fact)
-    return datetime.fromisoformat(text) if text else None
 
 
 def _is_due(site: Site, last: datetime | None, seconds: float) -> bool:

@@ -43,7 +43,7 @@ def run(site: Site, actor: Actor, progress: Progress) -> Result:
         try:
             damage.remember(site.store.root, result.damaged)
             with site.store.transaction():
-                site.store.set_fact(LAST_SCRUB, site.clock.now().isoformat(timespec="seconds"))
+                site.store.set_time_of(LAST_SCRUB, site.clock.now())
                 counts = f"{result.files} files, {result.mended.count} mended, {result.damaged.count} damaged"
                 site.audit(actor, "verify", counts)
         except OSError as error:

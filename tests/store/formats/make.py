@@ -16,7 +16,7 @@ from PIL import Image
 from importer.clinic.actor import COMMAND_LINE
 from importer.clinic.patient_record import Demographics
 from importer.store.database import migrations
-from importer.workflow import accounts, correction, exams, patients
+from importer.workflow import accounts, correction, exams, patient_updates
 from tests.workflow.safekeeping.bench import ANN, BOB, INSTRUMENTS, NOBODY, Bench
 
 PASSWORD = "an invented password"
@@ -30,7 +30,7 @@ def fill(bench):
     accounts.add_user(site, COMMAND_LINE, "admin", "admin", PASSWORD)
     bench.exam(earlier := replace(ANN, id="TEST-OLD"))
     with bench.store.transaction():
-        patients.merge(site, COMMAND_LINE, earlier, Demographics(ANN))
+        patient_updates.merge(site, COMMAND_LINE, earlier, Demographics(ANN))
     Image.linear_gradient("L").resize((64, 64)).save(picture := io.BytesIO(), "PNG")
     wrong = bench.exam(ANN, picture.getvalue(), "camera")
     correction.correct(site, COMMAND_LINE, wrong.id, exams.Choice(patient=BOB))

@@ -19,6 +19,7 @@ from importer.store.folder import Store
 from importer.workflow import exams, intake, sorting
 from importer.workflow.site import Site
 from tests.clinic_setup import write_settings
+from tests.in_process import InProcess
 
 TECH = Actor("Demo Technician")
 TODAY = date(2030, 3, 4)
@@ -114,19 +115,6 @@ class SetClock:
     def advance(self, **duration):
         self.wall += timedelta(**duration)
         self.elapsed += timedelta(**duration).total_seconds()
-
-
-class InProcess:
-    """In place of the sandbox, whose workers take a second to start."""
-
-    def call(self, job, *args):
-        return job(*args)
-
-    def warm(self):
-        pass
-
-    def close(self):
-        pass
 
 
 class Desk:

@@ -17,9 +17,9 @@ from importer.workflow.delivery.commitment import CommitmentLane
 from importer.workflow.delivery.objects import ObjectLane
 from importer.workflow.safekeeping import backup, schedule, scrub
 from importer.workflow.safekeeping.progress import Progress
-from importer.workflow.sandbox import Sandbox
 from importer.workflow.site import Site
 from tests.clinic_setup import write_settings
+from tests.in_process import InProcess
 
 ANN = Patient("TEST-1", "Exämple^Ann", "TESTCLINIC", date(1961, 7, 23), "F")
 BOB = Patient("TEST-2", "Sample^Bob", "TESTCLINIC", date(1950, 1, 2), "M")
@@ -47,14 +47,6 @@ class SetClock(Clock):
 
     def jump(self, **span):
         self.wall += timedelta(**span)
-
-
-class _SameProcess(Sandbox):
-    def call(self, function, *arguments):
-        return function(*arguments)
-
-    def warm(self):
-        pass
 
 
 class Killed(BaseException):
@@ -87,7 +79,7 @@ class Bench:
         """Also a restart."""
         self.close()
         self.site = Site.open(self.data)
-        self.site.clock, self.site.sandbox, self.store = self.clock, _SameProcess(), self.site.store
+        self.site.clock, self.site.sandbox, self.store = self.clock, InProcess(), self.site.store
         return self
 
     def close(self):

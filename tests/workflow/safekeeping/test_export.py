@@ -18,7 +18,7 @@ from importer.objects.pixel_data import IMAGE_CLASSES
 from importer.store import copying, inventory
 from importer.store.database import StoreError
 from importer.store.file_set import RECORD_TYPES, FileSet
-from importer.workflow import correction, exams, patients
+from importer.workflow import correction, exams, patient_updates
 from importer.workflow.safekeeping import export
 from importer.workflow.safekeeping.progress import Progress
 from tests.drivers.formats.refraction.invented import EXPORTS, read
@@ -147,7 +147,7 @@ def test_a_patient_is_found_by_id_issuer_merges_and_dates(bench, tmp_path):
     bench.clock.wait(days=1)
     late, stranger = bench.exam(), bench.exam(replace(BOB, id=ANN.id, issuer="ELSEWHERE"))
     with bench.store.transaction():
-        patients.merge(bench.site, COMMAND_LINE, earlier_id, Demographics(ANN))
+        patient_updates.merge(bench.site, COMMAND_LINE, earlier_id, Demographics(ANN))
     with pytest.raises(Invalid, match='--issuer with "ELSEWHERE" or "TESTCLINIC"'):
         exported(bench, tmp_path / "none", patient_id=ANN.id)
     with pytest.raises(Refused, match="No finished exam"):
