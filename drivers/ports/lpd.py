@@ -4,14 +4,14 @@ import contextlib
 import re
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drivers.formats.printing import jobs
 from drivers.ports import Arrival, Deliver
 from drivers.ports.courier import Courier
 from drivers.ports.faults import BROKEN_OFF, STOPPED, TOO_LARGE, TOO_SLOW
 from drivers.ports.listening import Connection, Listener, Senders, Stopping, refusal
-from drivers.reading import MAX_CAPTURE_BYTES
+from drivers.reading import MAX_CAPTURE_BYTES, base_name
 
 JOB_SECONDS = 600.0
 SILENCE_SECONDS = 60.0
@@ -20,7 +20,7 @@ CONNECTIONS = 64
 _YES, _NO = b"\0", b"\1"
 _RECEIVE_JOB, _QUEUE_STATE = b"\2", (b"\3", b"\4")  # section 5
 _ABORT, _CONTROL_FILE = b"\1", b"\2"  # section 6
-_FILE_COMMAND = re.compile(rb"([\2\3])\s*(\d{1,20})(?:\s.*)?", re.DOTALL)
+_FILE_COMMAND = re.compile(rb"([\2\3])\s*(\d{1,20})(\s.*)?", re.DOTALL)
 _LINE_BYTES = 1024
 _CONTROL_FILE_BYTES = 1 << 16
 # Section 6.3 gives a file of unknown length the count 0; CUPS gives it a huge one instead.
@@ -145,7 +145,7 @@ class _Job:
     courier: Courier
     listener: Listener
     began: float
-    name: str = ""
+    names: dict[bytes, str] = field(default_factory=dict)  # by data file, from the last control file
     named: int = 0  # data files still to come that the last control file speaks of
     unnamed: int = 0  # data files that came ahead of their control file
 
@@ -160,7 +160,7 @@ class _Job:
             elif command[1] == _CONTROL_FILE:
                 accepted = self._control_file(int(command[2]))
             else:
-                accepted = self._data_file(int(command[2]))
+                accepted = self._data_file(int(command[2]), (command[3] or b"").strip())
             self.connection.send(_YES if accepted else _NO)
             if not accepted:
                 return
@@ -171,15 +171,11 @@ class _Job:
         self.connection.send(_YES)
         if not self.stream.fill(count + 1):
             return False
-        lines = self.stream.take(count).splitlines()
-        operands = {line[:1]: line[1:].strip() for line in reversed(lines)}
-        # N is the source file's name (7.7), J the job's (7.4). Lower-case lines name data files (7).
-        self.name = re.split(r"[\\/]", _text(operands.get(b"N", b"")))[-1] or _text(operands.get(b"J", b""))
-        files = {line[1:] for line in lines if line[:1].islower()}
-        self.named, self.unnamed = max(0, max(1, len(files)) - self.unnamed), 0
+        self.names = _names(self.stream.take(count))
+        self.named, self.unnamed = max(0, len(self.names) - self.unnamed), 0
         return self.stream.take(1) == b"\0"
 
-    def _data_file(self, count: int) -> bool:
+    def _data_file(self, count: int, file: bytes) -> bool:
         streamed = count == 0 or count >= _STREAMED_FROM
         if count > MAX_CAPTURE_BYTES and not streamed:
             self.listener.notice(f"A print job from {self.connection.address} was refused. {TOO_LARGE}")
@@ -199,7 +195,8 @@ class _Job:
             return False  # the count was wrong, so these are not the file's bytes
         # A sender that has not sent the closing zero is not waiting to hear, and will not try again.
         keep = self.courier.offer if ending else self.courier.hand_over
-        kept = all([keep(arrival) for arrival in self._arrivals(data, fault)])  # noqa: C419 - try every one
+        arrivals = _arrivals(data, self.began, self._name_of(file), fault)
+        kept = all([keep(arrival) for arrival in arrivals])  # noqa: C419 - try every one
         if not ending and (fault or not kept):
             self.connection.fail()
         return kept and not fault
@@ -217,19 +214,33 @@ class _Job:
             return None
         return TOO_LARGE if self.stream.fill(MAX_CAPTURE_BYTES + 1) else None
 
-    def _arrivals(self, data: bytes, fault: str | None) -> list[Arrival]:
-        name = self.name if self.named else ""
-        if self.named:
-            self.named -= 1
-        else:
+    def _name_of(self, file: bytes) -> str:
+        if not self.named:
             self.unnamed += 1
-        if fault:
-            return [Arrival(b"" if fault == TOO_LARGE else data, "lpd", self.began, name, fault)]
-        finished, rest = jobs.split(data)
-        printable = [job for job in (*finished, rest) if not jobs.is_enquiry(job)]
-        return [
-            Arrival(job, "lpd", self.began, name) for job in ([data] if len(printable) == 1 else printable)
-        ]
+            return ""
+        self.named -= 1
+        # A job's only file needs no telling apart, and so may be called anything.
+        return self.names.get(file, "") if len(self.names) > 1 else next(iter(self.names.values()))
+
+
+def _names(control_file: bytes) -> dict[bytes, str]:
+    """Each data file's name for people. It may state a patient or an eye, so it never goes to another."""
+    lines = [(line[:1], line[1:].strip()) for line in control_file.splitlines()]
+    # Lower-case lines name data files (7), N their source files (7.7), and J the job (7.4).
+    files = list(dict.fromkeys(operand for code, operand in lines if code.islower())) or [b""]
+    sources = [base_name(_text(operand)) for code, operand in lines if code == b"N"]
+    if len(files) == 1:
+        titles = (_text(operand) for code, operand in lines if code == b"J")
+        return {files[0]: next(filter(None, (*sources, *titles)), "")}
+    return dict(zip(files, sources, strict=True)) if len(sources) == len(files) else dict.fromkeys(files, "")
+
+
+def _arrivals(data: bytes, began: float, name: str, fault: str | None) -> list[Arrival]:
+    if fault:
+        return [Arrival(b"" if fault == TOO_LARGE else data, "lpd", began, name, fault)]
+    finished, rest = jobs.split(data)
+    printable = [job for job in (*finished, rest) if not jobs.is_enquiry(job)]
+    return [Arrival(job, "lpd", began, name) for job in ([data] if len(printable) == 1 else printable)]
 
 
 def _text(operand: bytes) -> str:

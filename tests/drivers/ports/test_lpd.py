@@ -84,6 +84,21 @@ def test_a_name_goes_only_to_its_own_job(client, store):
     ]
 
 
+@pytest.mark.parametrize(
+    ("control", "names"),
+    [
+        (b"JOD.prn\nldfA1\nldfA1\nUdfA1\nNOD.prn\nldfB1\nldfB1\nUdfB1\nNOS.prn\n", ["OS.prn", "OD.prn"]),
+        (b"NOD.prn\nfdfA1\nNOS.prn\nfdfB1\n", ["OS.prn", "OD.prn"]),
+        (b"JOD.prn\nldfA1\nldfB1\nNOD.prn\n", ["", ""]),
+    ],
+)
+def test_each_file_of_a_job_has_its_own_name_or_none(client, store, control, names):
+    assert send_file(client, 2, control)
+    for file, data in ((b"dfB1", ONE), (b"dfA1", TWO)):
+        assert accepted(client, b"\3%d %s\n" % (len(data), file)) and accepted(client, data + b"\0")
+    assert [each.name for each in store.arrivals] == names
+
+
 def test_a_job_is_as_old_as_its_connection(port, number, client, store):
     opened = time.monotonic()
     port.look()
