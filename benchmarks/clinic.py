@@ -8,6 +8,7 @@ import re
 import sqlite3
 import threading
 import time
+from collections import Counter
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -91,23 +92,30 @@ class Clinic(Serve):
         return [self.data / path for (path,) in paths]
 
     def _processes(self):
-        """`serve` and its decoder workers, each as the fields of its `stat` that follow the name."""
+        """`serve` and its decoder workers, each as its ID and the fields of its `stat` that follow the name."""
         for file in Path("/proc").glob("[0-9]*/stat"):
             with contextlib.suppress(OSError):
                 fields = file.read_text().rpartition(")")[2].split()
                 if str(self.process.pid) in (file.parent.name, fields[1]):
-                    yield fields
+                    yield file.parent.name, fields
 
     def workers(self):
         return len(list(self._processes())) - 1
 
     def megabytes(self):
-        """Resident sizes added up, so that a library which two processes share counts twice."""
-        return sum(int(each[21]) for each in self._processes()) * os.sysconf("SC_PAGE_SIZE") / 1e6
+        """What is resident of all its processes, with a library that they share counted once."""
+        resident = Counter()
+        for pid, _ in self._processes():
+            resident |= _resident_kilobytes(pid)  # the larger of each
+        return resident.total() * 1024 / 1e6
+
+    def summed_megabytes(self):
+        """As `ps` would have it: a shared library counts for each process."""
+        return sum(_resident_kilobytes(pid).total() for pid, _ in self._processes()) * 1024 / 1e6
 
     def cpu_seconds(self):
         """Workers that have ended count too."""
-        return sum(sum(map(int, each[11:15])) for each in self._processes()) / os.sysconf("SC_CLK_TCK")
+        return sum(sum(map(int, each[11:15])) for _, each in self._processes()) / os.sysconf("SC_CLK_TCK")
 
     def await_rest(self):
         """Until it has done what it does after a start, as it has long before a patient comes."""
@@ -118,6 +126,21 @@ class Clinic(Serve):
             return self.cpu_seconds() - before < 0.025
 
         wait(rests)
+
+
+def _resident_kilobytes(pid):
+    """The process's own memory, and that of each file which it maps."""
+    found = Counter()
+    for line in Path(f"/proc/{pid}/smaps").read_text().splitlines():
+        key, *values = line.split()
+        if not key.endswith(":"):
+            file = values[-1] if values[-1].startswith("/") else pid
+        elif key == "Rss:":
+            found[file] += int(values[0])
+        elif key == "Anonymous:":
+            found[file] -= int(values[0])
+            found[pid] += int(values[0])
+    return found
 
 
 class Pages:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import statistics
 import time
 from contextlib import ExitStack, closing
 from functools import partial
@@ -41,6 +42,7 @@ def idle(folder):
         for label, clinic in clinics.items():
             yield Figure(f"{label}: memory", clinic.megabytes(), most=200, unit="MB")
             yield Figure(f"{label}: processor", 100 * used[label] / _IDLE_SECONDS, most=1, unit="% of a core")
+        yield Figure("With an exam open, as the sum of resident sizes", waiting.summed_megabytes(), unit="MB")
 
 
 def _used(stack, home, count, orthanc):
@@ -69,7 +71,7 @@ def _used(stack, home, count, orthanc):
 
 
 def many_captures(folder):
-    """Memory after 10,000 captures, against that after the first 1,000."""
+    """Memory at work after 10,000 captures, against that earlier in the run."""
     makers = [results.field_report] + [results.lensometry] * 9 + [partial(results.photograph, side=300)] * 90
     instruments, sizes = {"camera": on_folder(folder / "exports", "OP", **_QUICK)}, []
     with Storescp(folder / "archive") as archive:
@@ -81,7 +83,9 @@ def many_captures(folder):
                 clinic.await_delivery()
                 sizes.append(clinic.megabytes())
             assert clinic.count("captures WHERE state = 'assigned'") == 10_000 and archive.uids() == uids
-    yield Figure("Memory at work", sizes[-1], sizes[9], 1.1, "MB")
+    early, half, late = (statistics.median(sizes[exams - 3 : exams]) for exams in (10, 50, 100))
+    yield Figure("After 10,000 and 1,000", late, early, 1.1, "MB")
+    yield Figure("After 10,000 and 5,000", late, half, unit="MB")
 
 
 def many_pages(folder):
