@@ -1,5 +1,6 @@
 """Any text, time or code → a value that its VR can hold (PS3.5 6.2). Nothing here raises."""
 
+import functools
 import hashlib
 import re
 import uuid
@@ -9,6 +10,7 @@ from typing import Any, Literal
 
 from pydicom import Dataset
 from pydicom.datadict import dictionary_VR
+from pydicom.tag import BaseTag, Tag
 
 from importer.clinic.codes import Code
 from importer.clinic.worklist import Issuer
@@ -26,8 +28,13 @@ def item(**attributes: Any) -> Dataset:
     """A dataset of these attributes, by keyword."""
     dataset = Dataset()
     for keyword, value in attributes.items():
-        dataset.add_new(keyword, dictionary_VR(keyword), value)
+        dataset.add_new(*_tag_and_vr(keyword), value)
     return dataset
+
+
+@functools.cache
+def _tag_and_vr(keyword: str) -> tuple[BaseTag, str]:
+    return Tag(keyword), dictionary_VR(keyword)
 
 
 def without_empty(**attributes: Any) -> Dataset:
