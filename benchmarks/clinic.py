@@ -92,7 +92,7 @@ class Clinic(Serve):
         return [self.data / path for (path,) in paths]
 
     def _processes(self):
-        """`serve` and its decoder workers, each as its ID and the fields of its `stat` that follow the name."""
+        """`serve` and its decoder workers, each as its ID and the fields of `stat` after the name."""
         for file in Path("/proc").glob("[0-9]*/stat"):
             with contextlib.suppress(OSError):
                 fields = file.read_text().rpartition(")")[2].split()
