@@ -78,12 +78,14 @@ def preview_pdf(pdf: bytes, page: int, longest_side: int) -> bytes:
 
 
 def preview_picture(picture: Picture, longest_side: int) -> bytes:
+    from PIL.Image import Resampling
+
     if picture.is_jpeg and max(picture.width, picture.height) <= longest_side:
         return picture.data
     image = _image_of(picture)
     is_photograph = picture.is_jpeg or picture.bits == 16 or image.getcolors(256) is None
     # With a gap of 1, a JPEG is decoded at 1/2, 1/4 or 1/8 of its size where that is enough.
-    image.thumbnail((longest_side, longest_side), reducing_gap=1.0 if picture.is_jpeg else 2.0)
+    image.thumbnail((longest_side, longest_side), Resampling.HAMMING, 1.0 if picture.is_jpeg else 2.0)
     return _encoded(image, "JPEG" if is_photograph else "PNG")
 
 
