@@ -101,7 +101,10 @@ class Hints:
         elif isinstance(event, events.FileAttribEvent):
             self._heard[path] = replace(self.heard(path), touched=now)
         elif isinstance(event, events.FileModifiedEvent):
-            self._heard[path] = replace(self.heard(path), written=now)
+            heard = self.heard(path)
+            # Setting a closed file's modification time sounds like a write, and no close follows it.
+            is_dating = heard.closed >= heard.written > _NEVER and _was_last_dated(source)
+            self._heard[path] = replace(heard, written=now, closed=now if is_dating else heard.closed)
         elif isinstance(event, events.FileClosedEvent):
             self._heard[path] = replace(self.heard(path), closed=now)
         elif isinstance(event, events.FileMovedEvent | events.FileDeletedEvent):
@@ -109,6 +112,15 @@ class Hints:
         if len(self._heard) > _FILES_REMEMBERED:
             del self._heard[next(iter(self._heard))]
         self._wake()
+
+
+def _was_last_dated(path: str) -> bool:
+    """A write gives a file the same modification and change time."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return False
+    return status.st_mtime_ns != status.st_ctime_ns
 
 
 class _Watch(events.FileSystemEventHandler):

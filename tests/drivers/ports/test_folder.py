@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import subprocess
 import threading
 import time
 from pathlib import Path
@@ -65,6 +66,15 @@ def test_a_format_without_an_ending_waits_for_its_writer_to_close(folder, watch,
         assert taken(port) == []
         file.write(b"L -0.50\n")
     assert taken(port) == [b"R -1.25\nL -0.50\n"]
+
+
+def test_a_file_that_is_dated_after_its_close_is_not_taken_for_open(folder, store, watch, events_arrive):
+    port = watch(after_import="delete", settle=0.5)
+    events_arrive(port)
+    (folder / "a").write_bytes(b"<whole>")
+    subprocess.run(["touch", "--no-dereference", "-m", "-d", "2020-01-01", folder / "a"], check=True)
+    until(lambda: not (folder / "a").exists())
+    assert store.wait_for(1)[0].data == b"<whole>"
 
 
 def test_a_whole_file_does_not_wait_for_its_writer_to_close(folder, store, watch, events_arrive):
