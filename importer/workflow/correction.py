@@ -103,9 +103,10 @@ def _supersede(
     writer = release.Writer(site, wrong, objects if right.study.uid == wrong.study.uid else ())
     note = _write_note(site, writer, wrong, sent, why) if sent else None
     with store.transaction():
+        _withdraw(site, wrong, sent, note)
         if was_wrong_entry:
             _discontinue_step(site, wrong)
-        _withdraw(site, wrong, sent, note)
+            announcing.announce(site, wrong)
         site.audit(actor, "correct", " ".join((f"results moved to exam {right.id}", *notes)), exam=wrong)
         site.audit(actor, "correct", f"results taken from exam {wrong.id}", exam=right)
         release.commit(site, right, objects, captures)
@@ -177,4 +178,3 @@ def _withdraw(site: Site, wrong: Exam, sent: list[DicomObject], note: DicomObjec
         for peer in site.settings.peers_with("archive"):
             # Without commitment: an archive that honours the note hides it along with the objects.
             store.outbox.add(peer, "c-store", wrong.id, note.uid, now)
-    announcing.announce(site, wrong)

@@ -184,6 +184,16 @@ def test_a_correction_moves_the_status_and_the_link(clinic):
     assert (old.status_code, new.location) == (404, f"/exams/{right.id}")
 
 
+def test_a_corrected_eye_does_not_discontinue_the_order(clinic):
+    clinic.send(order("ZDS|1.2.3"))
+    wrong = examine(clinic)
+    until(lambda: len(clinic.ehr.texts) == 3)
+    [capture] = clinic.site.store.captures.of_exam(wrong.id)
+    correction.correct_eyes(clinic.site, APPLIANCE, wrong.id, {capture.id: "B"})
+    until(lambda: len(clinic.ehr.of_kind("ORU")) == 2)
+    assert [status for _, status in clinic.ehr.statuses()] == ["IP", "CM", "IP", "CM"]
+
+
 def test_messages_keep_their_order_through_silence_and_refusal(clinic):
     clinic.ehr.answers += [None, "AR", "AE"]
     clinic.send(order())
