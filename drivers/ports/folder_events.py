@@ -49,7 +49,7 @@ class Hints:
 
     def __init__(self, folder: Path, wake: Callable[[], None]) -> None:
         self._folder = folder
-        self._wake = wake
+        self.wake = wake
         self._heard: dict[str, Heard] = {}
         self._watched: tuple[int, int] | None = None
         self._subscribed = False
@@ -90,7 +90,7 @@ class Hints:
             log.warning("No events from %s (%s); it is only rescanned.", self._folder, error.strerror)
         if self._closed:
             _WATCHES.leave(self)
-        self._wake()
+        self.wake()
 
     def hear(self, root: str, event: events.FileSystemEvent) -> None:
         source = os.fsdecode(event.src_path)
@@ -111,7 +111,7 @@ class Hints:
             self._heard.pop(path, None)
         if len(self._heard) > _FILES_REMEMBERED:
             del self._heard[next(iter(self._heard))]
-        self._wake()
+        self.wake()
 
 
 def _was_last_dated(path: str) -> bool:
@@ -154,6 +154,8 @@ class _Watches:
             watch.listeners |= {listener}
             self._unschedule(watch)
             watch.scheduled = self._observer.schedule(watch, root, recursive=True, event_filter=_WANTED)
+            for each in watch.listeners - {listener}:
+                each.wake()  # it heard nothing while the watch was renewed
 
     def leave(self, listener: Hints) -> None:
         with self._lock:
