@@ -101,8 +101,7 @@ def today(instrument: str) -> ResponseReturnValue:
         listing = worklists.today(site(), instrument)
         if not is_live():
             site().audit_look(actor(), "query", f"today's worklist of {instrument}")
-    shown = rows(listing.items, worklists.today(site(), instrument).items if text else ())
-    response = make_response(_list_page("worklist.html", instrument, listing=listing, rows=shown, q=text))
+    response = make_response(_worklist_page(instrument, listing, text))
     if not is_live() and not errand():
         response.set_cookie(_COOKIE, instrument, max_age=400 * 86400, httponly=True, samesite="Lax")
     return response
@@ -117,7 +116,9 @@ def query(instrument: str) -> str:
             found = rows(worklists.query(site(), actor(), _typed_query()))
         except (Invalid, PeerError) as problem:
             error = str(problem)
-    return _list_page("query.html", instrument, rows=found, error=error, usual=usual)
+    return render_template(
+        "query.html", instrument=instrument, rows=found, error=error, usual=usual, **errand_context()
+    )
 
 
 def _typed_query() -> Query:
@@ -134,17 +135,19 @@ def _typed_query() -> Query:
     return keys
 
 
-def _list_page(template: str, instrument: str, **context: Any) -> str:
+def _worklist_page(instrument: str, listing: worklists.Listing, text: str) -> str:
     store, day = site().store, site().clock.now().date()
     return render_template(
-        template,
+        "worklist.html",
         instrument=instrument,
+        listing=listing,
+        q=text,
+        rows=rows(listing.items, worklists.today(site(), instrument).items if text else ()),
         open_exam=store.exams.open_on(instrument),
         recent=store.exams.search(Search(date_from=day, date_to=day, instrument=instrument), 5),
         waiting=store.captures.waiting(instrument, 1),
         faults=instrument_faults(instrument),
         **errand_context(),
-        **context,
     )
 
 
