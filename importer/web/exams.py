@@ -76,7 +76,7 @@ def _open(exam: Exam) -> dict[str, Any]:
 def _ended(exam: Exam) -> dict[str, Any]:
     store = site().store
     objects, messages = store.objects.of_exam(exam.id), store.outbox.of_exam(exam.id)
-    wrong = site().exam(exam.corrects) if exam.corrects else exam if exam.corrected_by else None
+    wrong = exam if exam.corrected_by else site().exam(exam.corrects) if exam.corrects else None
     return {
         "objects": [
             (each, viewing.contents(site(), each), deliveries.of_object(each, objects, messages))

@@ -4,7 +4,8 @@ import dataclasses
 
 from playwright.sync_api import expect
 
-from importer.workflow import worklists
+from importer.clinic.actor import APPLIANCE
+from importer.workflow import correction, exams, worklists
 from tests.practice import ALICE, HER_NAMESAKE, ITEMS, OMAR, SAM, photograph
 from tests.waiting import until
 from tests.web.browsing import assert_accessible
@@ -114,6 +115,17 @@ def test_a_correction_to_a_typed_in_patient_shows_both_first(clinic, page):
     page.get_by_label("I have checked").check()
     tap(page, "Move the results")
     expect(page.get_by_text("These results were moved here")).to_be_visible()
+
+
+def test_an_exam_that_is_corrected_in_its_turn_tells_of_that_correction(clinic, page):
+    site, first = clinic.appliance.site, clinic.api.start("perimeter", OMAR)
+    clinic.export("perimeter", photograph())
+    [capture] = clinic.api.with_captures(first)["captures"]
+    clinic.api.post(f"/exams/{first['id']}/finish")
+    second = correction.correct_eyes(site, APPLIANCE, first["id"], {capture["id"]: "L"})
+    correction.correct(site, APPLIANCE, second.id, exams.Choice(items=(ITEMS[0],)))
+    at(page, clinic, "perimeter").goto(f"{clinic.appliance.url}/exams/{second.id}")
+    assert "These results are not this patient's" in page.locator("#objects").inner_text()
 
 
 def test_odd_queries_get_words_and_not_a_failure(clinic, page):
